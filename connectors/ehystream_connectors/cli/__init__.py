@@ -1,0 +1,56 @@
+"""The ``ehystream`` command. Its modules import heavy things late, to keep --help quick."""
+
+import logging
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.logs import is_json, printable
+from ehystream_connectors.settings import SettingsError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("ehystream", version("ehystream"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find the wrong curves in a stream of machine cycles. Start with: ehystream demo"""
+
+
+# Commands, in the order of --help.
+
+
+def main() -> None:
+    """Run the command line."""
+    try:
+        app(prog_name="ehystream")
+    except SettingsError as error:
+        _fail(error, status=2)
+    except (Failure, OSError) as error:
+        _fail(error, status=1)
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    if is_json():
+        logging.getLogger(__name__).error("%s", error)
+    else:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+    sys.exit(status)

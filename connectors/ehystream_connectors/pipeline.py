@@ -1,0 +1,180 @@
+"""The one way that a record takes: decode, fleet, messages."""
+
+import logging
+from dataclasses import replace
+
+import msgspec
+
+from ehystream.detector import Detector
+from ehystream.errors import CurveError
+from ehystream.fleet import Fleet, FleetFullError, SensorStatus
+from ehystream_connectors import commands, json_records, messages, readings
+from ehystream_connectors.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
+from ehystream_connectors.messages import Message, Reading, Record, Rejected
+from ehystream_connectors.sensor_state import SensorState
+from ehystream_connectors.settings import Settings, SettingsError
+from ehystream_connectors.shelf import Shelf
+
+log = logging.getLogger(__name__)
+
+Item = Reading | AnyCommand
+
+# What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
+_STRUCTURAL = ("window", "method", "warmup")
+
+
+class Pipeline:
+    """Turns records into messages, which depend only on the settings and each sensor's order.
+
+    Attributes:
+        refreshes: How often the detectors have refreshed their estimates in this process.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        _check(settings)
+        self.settings = settings
+        self.refreshes = 0
+        self._fleet = Fleet(
+            lambda sensor: _new_detector(settings.for_sensor(sensor)),
+            max_sensors=settings.max_sensors,
+            max_bytes=settings.memory_mib * 2**20,
+            shelf=Shelf(),
+        )
+        self._teachings = Shelf()
+
+    def decode(self, record: Record) -> Item:
+        """Read a record without changing any state, or raise Rejected."""
+        value = json_records.screen(record.value, self.settings.max_record_bytes)
+        item = commands.decode(value) or readings.decode(value, record)
+        readings.check_name("sensor", item.sensor)
+        return item
+
+    def apply(self, item: Item) -> list[Message]:
+        """Judge a curve or obey a command, or raise Rejected."""
+        try:
+            if isinstance(item, Reading):
+                return self._judge(item)
+            self._obey(item)
+            return []
+        except CurveError as error:
+            raise Rejected("bad_curve", str(error)) from None
+        except FleetFullError as error:
+            raise Rejected("too_many_sensors", str(error)) from None
+
+    def __contains__(self, sensor: str) -> bool:
+        return sensor in self._fleet
+
+    def sensors(self) -> list[SensorStatus]:
+        """Every sensor's name, state and progress. Another thread may call this."""
+        return self._fleet.sensors()
+
+    def snapshot(self, sensor: str) -> bytes:
+        """All that is held for a sensor. One whose every record was rejected raises KeyError."""
+        return SensorState(
+            self._fleet.snapshot(sensor), teaching=self._teachings.get(sensor)
+        ).to_bytes()
+
+    def restore(self, sensor: str, data: bytes) -> None:
+        """Take up a snapshot, or raise SnapshotError and change nothing.
+
+        The current `false_alarm_rate` and `adopt` apply at once. A sensor stored with another
+        window, method or warm-up keeps those, with a warning, until it is reset or taught: a slip
+        in a settings file must not erase what a plant has learnt.
+        """
+        state = SensorState.from_bytes(data)
+        detector = Detector.from_bytes(state.detector)
+        wanted = self.settings.for_sensor(sensor)
+        detector.false_alarm_rate = wanted.false_alarm_rate
+        detector.adopt = wanted.adopt
+        if misfits := [
+            f"{name} {getattr(detector, name)} (the setting is {getattr(wanted, name)})"
+            for name in _STRUCTURAL
+            if getattr(detector, name) != getattr(wanted, name)
+        ]:
+            log.warning(
+                "sensor %r keeps its stored %s until it is reset or taught",
+                sensor,
+                " and ".join(misfits),
+            )
+        self.drop(sensor)
+        self._fleet.put(sensor, detector)
+        if state.teaching:
+            self._teachings[sensor] = state.teaching
+
+    def drop(self, sensor: str) -> None:
+        """Forget a sensor, if it is known."""
+        self._fleet.drop(sensor)
+        self._teachings.pop(sensor, None)
+
+    def _judge(self, reading: Reading) -> list[Message]:
+        readings.check_name("sensor", reading.sensor)
+        readings.check_name("id", reading.id)
+        if isinstance(reading.values, dict):
+            for channel in reading.values:
+                readings.check_name("a channel's name", channel)
+        with self._fleet.detector(reading.sensor) as detector:
+            before = detector.refreshes
+            verdict = detector.update(reading.values, reading.grid)
+            self.refreshes += max(detector.refreshes - before, 0)
+            return messages.from_verdict(reading, verdict, detector.progress)
+
+    def _obey(self, command: AnyCommand) -> None:
+        sensor = command.sensor
+        if isinstance(command, Teach):
+            self._teach(command)
+            return
+        if sensor not in self._fleet:
+            raise Rejected("bad_command", f"there is no sensor {sensor!r}")
+        if isinstance(command, Reset):
+            self.drop(sensor)
+            self._fleet.put(sensor, self._fleet.factory(sensor))
+        else:
+            with self._fleet.detector(sensor) as detector:
+                try:
+                    if isinstance(command, Freeze):
+                        detector.freeze()
+                    elif isinstance(command, Unfreeze):
+                        detector.unfreeze()
+                    else:
+                        detector.accept()
+                except ValueError as error:
+                    raise Rejected("bad_command", str(error)) from None
+        log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
+
+    def _teach(self, part: Teach) -> None:
+        sensor = part.sensor
+        stored = self._teachings.get(sensor)
+        lesson = commands.join(msgspec.msgpack.decode(stored, type=Teach) if stored else None, part)
+        # Borrowing the detector admits a new sensor, or refuses it at the limit.
+        with self._fleet.detector(sensor):
+            if lesson.part < lesson.parts:
+                self._teachings[sensor] = msgspec.msgpack.encode(lesson)
+                return
+            taught = self._fleet.factory(sensor)
+            try:
+                taught.teach([curve.arrays()[0] for curve in lesson.curves], freeze=lesson.freeze)
+            except ValueError as error:
+                raise Rejected("bad_command", f"cannot teach {sensor!r}: {error}") from None
+        self._fleet.put(sensor, taught)
+        self._teachings.pop(sensor, None)
+        log.info("sensor %r: taught from %d curves", sensor, len(lesson.curves))
+
+
+def _new_detector(settings: Settings) -> Detector:
+    return Detector(
+        window=settings.window,
+        false_alarm_rate=settings.false_alarm_rate,
+        method=settings.method,
+        warmup=settings.warmup,
+        adopt=settings.adopt,
+    )
+
+
+def _check(settings: Settings) -> None:
+    """Fail at the start, not when the first sensor of some pattern turns up."""
+    for pattern, overrides in {"": {}, **settings.sensors}.items():
+        try:
+            _new_detector(replace(settings, **overrides))
+        except ValueError as error:
+            place = f'[sensors."{pattern}"]: ' if pattern else ""
+            raise SettingsError(f"{place}{error}") from None

@@ -1,0 +1,90 @@
+"""Every setting, defined once.
+
+A field ``false_alarm_rate`` is the flag ``--false-alarm-rate``, the variable
+``EHYSTREAM_FALSE_ALARM_RATE`` and the TOML key of its own name. Its type may be a string, a number,
+a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgspec.Meta` limits.
+"""
+
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, TypeVar
+
+from msgspec import Meta
+
+T = TypeVar("T")
+Positive = Annotated[int, Meta(gt=0)]
+
+# A command takes the flags of whole sections. The names head the panels of --help.
+DETECTOR = "Detector"
+LIMITS = "Limits"
+MAPPING = "Field mapping"
+SAMPLES = "Samples into curves"
+BROKER = "Kafka connection"
+SERVICE = "Service"
+HTTP = "HTTP"
+LOGS = "Logs"
+
+# The sections that a [sensors."pattern"] table may override.
+PER_SENSOR = (DETECTOR,)
+
+
+class SettingsError(ValueError):
+    """A setting is unknown or has a wrong value."""
+
+
+def setting(default: T, section: str, text: str, *, secret: bool = False) -> T:
+    """Declare a setting. A secret has no flag, since other users can read a command line."""
+    return field(
+        default_factory=lambda: default,
+        repr=not secret,
+        metadata={"default": default, "section": section, "help": text, "secret": secret},
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The settings of one run."""
+
+    window: Positive = setting(256, DETECTOR, "Curves in a sensor's reference.")
+    false_alarm_rate: Annotated[float, Meta(gt=0, lt=1)] = setting(
+        0.005, DETECTOR, "Share of normal curves that may be flagged."
+    )
+    method: Literal["calibrated", "paper"] = setting(
+        "calibrated", DETECTOR, "Scoring: calibrated, or as published with its fixed cutoff."
+    )
+    warmup: Positive = setting(50, DETECTOR, "Curves to learn from before the first judgement.")
+    adopt: Literal["auto", "manual"] = setting(
+        "auto", DETECTOR, "Whether a lasting change becomes normal by itself or when accepted."
+    )
+
+    max_sensors: Positive = setting(20_000, LIMITS, "Sensors beyond this many are refused.")
+    memory_mib: Positive = setting(
+        2048, LIMITS, "Memory for detectors. Beyond it the longest idle move to a temporary file."
+    )
+    max_record_bytes: Positive = setting(4 * 2**20, LIMITS, "Larger JSON records are rejected.")
+
+    brokers: str = setting("127.0.0.1:9092", BROKER, "Bootstrap servers, separated by commas.")
+
+    input: str = setting("curves", SERVICE, "Topic of curves and operator commands.")
+    output: str = setting("flags", SERVICE, "Topic for verdicts and events.")
+    group: str = setting("ehystream", SERVICE, "Consumer group. Replicas share one.")
+    publish: Literal["flags", "all"] = setting(
+        "flags", SERVICE, "Send only outliers and events, or every verdict."
+    )
+
+    http: str = setting("127.0.0.1:9464", HTTP, "HOST:PORT of the page, metrics and probes.")
+
+    log_format: Literal["text", "json"] = setting("text", LOGS, "Form of the log lines.")
+    log_level: Literal["debug", "info", "warning", "error"] = setting(
+        "info", LOGS, "Least severe level to log."
+    )
+
+    sensors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Overrides by sensor-name pattern. They come from the TOML file only."""
+
+    def for_sensor(self, sensor: str) -> "Settings":
+        """These settings, under the overrides of the first pattern that matches the name."""
+        for pattern, overrides in self.sensors.items():
+            if fnmatchcase(sensor, pattern):
+                return replace(self, **overrides)
+        return self

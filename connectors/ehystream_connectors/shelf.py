@@ -1,0 +1,34 @@
+"""Bytes by name, kept out of memory."""
+
+import sqlite3
+import weakref
+from collections.abc import Iterator, MutableMapping
+
+
+class Shelf(MutableMapping[str, bytes]):
+    """A mapping in a temporary file, which goes with the process even if that is killed."""
+
+    def __init__(self) -> None:
+        # With an empty name SQLite opens a private file, and only once its small cache is full.
+        self._db = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        self._db.execute("CREATE TABLE shelf (name TEXT PRIMARY KEY, data BLOB)")
+        weakref.finalize(self, self._db.close)
+
+    def __getitem__(self, name: str) -> bytes:
+        row = self._db.execute("SELECT data FROM shelf WHERE name = ?", (name,)).fetchone()
+        if row is None:
+            raise KeyError(name)
+        return bytes(row[0])
+
+    def __setitem__(self, name: str, data: bytes) -> None:
+        self._db.execute("REPLACE INTO shelf VALUES (?, ?)", (name, data))
+
+    def __delitem__(self, name: str) -> None:
+        if not self._db.execute("DELETE FROM shelf WHERE name = ?", (name,)).rowcount:
+            raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([name for (name,) in self._db.execute("SELECT name FROM shelf")])
+
+    def __len__(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM shelf").fetchone()[0])

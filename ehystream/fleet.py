@@ -1,0 +1,124 @@
+"""One independent detector per sensor, within a memory budget."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, MutableMapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from ehystream.detector import Detector
+from ehystream.verdict import Verdict
+
+
+class FleetFullError(ValueError):
+    """A new sensor would exceed the fleet's limit."""
+
+
+class SensorStatus(NamedTuple):
+    """A sensor's state, and how much of its warm-up is done, from 0 to 1."""
+
+    name: str
+    state: str
+    progress: float
+
+
+class Fleet:
+    """Detectors by sensor name, each made when its first curve arrives.
+
+    >>> fleet = Fleet(lambda sensor: Detector(window=128))
+    >>> fleet.update("press-1", [0.0, 1.0, 4.0, 9.0, 4.0, 1.0, 0.0, 0.0]).status
+    'warming'
+    >>> [sensor.name for sensor in fleet.sensors()]
+    ['press-1']
+
+    Args:
+        factory: Makes the detector for a new sensor's name. The default makes ``Detector()``.
+        max_sensors: A new sensor beyond this many raises `FleetFullError`.
+        max_bytes: The budget for detectors in memory. Beyond it the longest idle are set aside as
+            snapshots, which changes none of their verdicts.
+        shelf: Where those snapshots go. The default is a dict; a mapping on disk bounds memory.
+    """
+
+    def __init__(
+        self,
+        factory: Callable[[str], Detector] = lambda sensor: Detector(),
+        *,
+        max_sensors: int = 20_000,
+        max_bytes: int = 2 * 2**30,
+        shelf: MutableMapping[str, bytes] | None = None,
+    ) -> None:
+        self.factory = factory
+        self.max_sensors = max_sensors
+        self.max_bytes = max_bytes
+        self._shelf = {} if shelf is None else shelf
+        self._status: dict[str, SensorStatus] = {}
+        self._loaded: OrderedDict[str, tuple[Detector, int]] = OrderedDict()  # longest idle first
+        self._nbytes = 0
+
+    def __contains__(self, sensor: str) -> bool:
+        return sensor in self._status
+
+    def __len__(self) -> int:
+        return len(self._status)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the detectors that are in memory."""
+        return self._nbytes
+
+    def update(self, sensor: str, curve: Any, grid: Any = None) -> Verdict:
+        """Judge a curve against its sensor's past, then learn it, as `Detector.update` does."""
+        with self.detector(sensor) as detector:
+            return detector.update(curve, grid)
+
+    @contextmanager
+    def detector(self, sensor: str) -> Iterator[Detector]:
+        """Lend a sensor's detector for a ``with`` block, to teach or freeze it, say.
+
+        Afterwards it may be set aside, so keep no reference. A new sensor joins the fleet only if
+        the block succeeds: bad curves do not use up the limit.
+        """
+        if sensor in self._loaded:
+            detector = self._loaded[sensor][0]
+        elif sensor in self._status:
+            detector = Detector.from_bytes(self._shelf[sensor])
+        elif len(self._status) < self.max_sensors:
+            detector = self.factory(sensor)
+        else:
+            raise FleetFullError(f"no room for {sensor!r}: max_sensors is {self.max_sensors:,}")
+        yield detector
+        self.put(sensor, detector)
+
+    def put(self, sensor: str, detector: Detector) -> None:
+        """Give a sensor this detector, such as a restored one, even beyond `max_sensors`."""
+        self._release(sensor)
+        size = detector.nbytes
+        self._loaded[sensor] = detector, size
+        self._nbytes += size
+        self._status[sensor] = SensorStatus(sensor, detector.state, detector.progress)
+        while self._nbytes > self.max_bytes and len(self._loaded) > 1:
+            idlest = next(iter(self._loaded))
+            self._shelf[idlest] = self.snapshot(idlest)
+            self._release(idlest)
+
+    def snapshot(self, sensor: str) -> bytes:
+        """A sensor's `Detector.to_bytes`. This does not count as activity."""
+        if sensor in self._loaded:
+            return self._loaded[sensor][0].to_bytes()
+        return self._shelf[sensor]
+
+    def drop(self, sensor: str) -> None:
+        """Forget a sensor, if it is known."""
+        if sensor in self._status:
+            self._release(sensor)
+            del self._status[sensor]
+
+    def sensors(self) -> list[SensorStatus]:
+        """Every sensor's status, in order of arrival. Another thread may call this."""
+        return list(self._status.values())
+
+    def _release(self, sensor: str) -> None:
+        """Free a sensor's detector from memory, or else its snapshot from the shelf."""
+        if sensor in self._loaded:
+            self._nbytes -= self._loaded.pop(sensor)[1]
+        elif sensor in self._status:
+            del self._shelf[sensor]
