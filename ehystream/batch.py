@@ -1,0 +1,80 @@
+"""EHyOut, the published method for a fixed set of curves.
+
+Pulido, Franco-Pereira, Lillo and Scheipl, "Area-based epigraph and hypograph indices for
+functional outlier detection".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ehystream.areas import areas, as_table
+from ehystream.comedian import comedian
+from ehystream.errors import CurveError
+
+MIN_CURVES = 8  # with fewer, a covariance of six indices puts every curve at the same distance
+MIN_POINTS = 3  # a second difference takes three samples
+# Derivatives that differ by less than this share of the samples differ by rounding alone.
+ROUNDING = 64 * np.finfo(np.float64).eps
+
+_Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BatchResult:
+    """What `ehyout` found, a row a curve.
+
+    `indices` has the columns abei, abhi, abei_d1, abhi_d1, abei_d2, abhi_d2. `distances` are their
+    robust squared Mahalanobis distances, and `outliers` is true where these exceed `cutoff`.
+    """
+
+    indices: _Array
+    distances: _Array
+    cutoff: float
+    outliers: NDArray[np.bool_]
+
+
+def ehyout(
+    curves: ArrayLike, *, derivatives: Literal["differences", "spline"] = "differences"
+) -> BatchResult:
+    """Find the outliers among (n, points) curves that share an evenly spaced grid.
+
+    The paper's results come from `"differences"`; its text describes `"spline"`, the derivatives
+    of an interpolating cubic spline. Curves that cannot be scored raise a `CurveError`.
+
+    >>> from ehystream.simulate import stream
+    >>> curves, is_fault = stream(2, n=200, fault_share=0.05)
+    >>> bool(ehyout(curves).outliers[is_fault].all())
+    True
+    """
+    if derivatives not in ("differences", "spline"):
+        raise ValueError(f"derivatives must be 'differences' or 'spline', not {derivatives!r}")
+    table = as_table(curves)
+    n, points = table.shape
+    if n < MIN_CURVES:
+        raise CurveError(f"need at least {MIN_CURVES} curves, got {n}")
+    if points < MIN_POINTS:
+        raise CurveError(f"curves need at least {MIN_POINTS} points, got {points}")
+
+    indices = np.column_stack(
+        [index for view in _views(table, derivatives) for index in areas(view, view)]
+    )
+    indices[:, indices.max(axis=0) < ROUNDING * points * np.abs(table).mean()] = 0
+    estimate = comedian(indices)
+    outliers = estimate.distances > estimate.cutoff
+    return BatchResult(indices, estimate.distances, estimate.cutoff, outliers)
+
+
+def _views(table: _Array, derivatives: str) -> Iterator[_Array]:
+    yield table
+    if derivatives == "spline":
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+        grid = np.arange(table.shape[1])
+        spline = CubicSpline(grid, table, axis=1)
+        yield from (spline(grid, order) for order in (1, 2))
+    else:
+        yield from (np.diff(table, order) for order in (1, 2))
