@@ -138,7 +138,7 @@ def _fault(process: int, draw: _Draw) -> _Array:
             return _wave(draw.rng.uniform(low, high), draw.rng.uniform(low, high)) + draw.noise()
         case 10:
             kinds = np.stack([_fault(other, draw) for other in (1, 2, 5, 7)])
-            return kinds[draw.rng.integers(len(kinds), size=draw.n), np.arange(draw.n)]
+            return np.asarray(kinds[draw.rng.integers(len(kinds), size=draw.n), np.arange(draw.n)])
         case 11:
             return draw.normal(5, np.sqrt(3)) + 5 * t + np.cos(20 * np.pi * t) + draw.jitter()
         case 12:
