@@ -1,0 +1,71 @@
+"""Generic detectors to compare with. Each scores a stream from its `start` on, using the past."""
+
+from collections.abc import Callable
+
+import numpy as np
+from river import anomaly, compose, preprocessing
+from scipy.spatial.distance import cdist
+from sklearn.ensemble import IsolationForest
+
+from benchmarks.real_streams import Stream
+
+WINDOW = 256  # the detector's default
+REFIT_EVERY = 64
+COMMON_LENGTH = 128  # for curves of varying length
+NEIGHBOURS = 5
+
+
+def half_space_trees() -> compose.Pipeline:
+    return preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=0)
+
+
+def score_and_learn(model: compose.Pipeline, features: dict[int, float]) -> float:
+    score = model.score_one(features)
+    model.learn_one(features)
+    return score
+
+
+def _vectors(stream: Stream) -> np.ndarray:
+    """One row a curve: its channels, of one length and standardised over the stream, end to end."""
+    curves = stream.curves
+    if len({curve.shape for curve in curves}) > 1:
+        grid = np.linspace(0, 1, COMMON_LENGTH)
+        curves = [
+            [np.interp(grid, np.linspace(0, 1, len(channel)), channel) for channel in curve]
+            for curve in curves
+        ]
+    table = np.array(curves, dtype=float)
+    table -= table.mean(axis=(0, 2), keepdims=True)
+    spread = table.std(axis=(0, 2), keepdims=True)
+    return (table / np.where(spread > 0, spread, 1)).reshape(len(table), -1)
+
+
+def _trees(stream: Stream) -> np.ndarray:
+    model = half_space_trees()
+    scores = [score_and_learn(model, dict(enumerate(row))) for row in _vectors(stream).tolist()]
+    return np.array(scores[stream.start :])
+
+
+def _refitted(stream: Stream, score: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+    rows = _vectors(stream)
+    return np.concatenate(
+        [
+            score(rows[max(0, i - WINDOW) : i], rows[i : i + REFIT_EVERY])
+            for i in range(stream.start, len(rows), REFIT_EVERY)
+        ]
+    )
+
+
+def _forest(past: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return -IsolationForest(random_state=0).fit(past).score_samples(new)
+
+
+def _neighbours(past: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return np.sort(cdist(new, past, "cityblock"))[:, :NEIGHBOURS].mean(axis=1)
+
+
+PEERS: dict[str, Callable[[Stream], np.ndarray]] = {
+    "river HalfSpaceTrees": _trees,
+    "IsolationForest": lambda stream: _refitted(stream, _forest),
+    "5-NN, L1": lambda stream: _refitted(stream, _neighbours),
+}
