@@ -71,6 +71,9 @@ class Settings:
     publish: Literal["flags", "all"] = setting(
         "flags", SERVICE, "Send only outliers and events, or every verdict."
     )
+    listed_sensors: Positive = setting(
+        500, SERVICE, "Most sensors with Prometheus series of their own. Troubled ones come first."
+    )
 
     http: str = setting("127.0.0.1:9464", HTTP, "HOST:PORT of the page, metrics and probes.")
 

@@ -1,0 +1,113 @@
+"""The service's Prometheus metrics. docs/monitoring.md lists them."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Literal, get_args
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from ehystream.verdict import Status
+from ehystream_connectors.health import Health
+from ehystream_connectors.messages import Message, Reason, VerdictMessage
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.sensor_series import SensorSeries
+
+Incident = Literal["offset_gap", "commit_failed", "state_lost"]
+
+# From a short curve to a refresh of a many-channel sensor.
+_SCORING_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 1.0)
+# From one quick commit to an hour's backlog.
+_DELAY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0, 600.0, 3600.0)
+
+
+class Metrics:
+    """A sink that counts what a pipeline does, in a registry of its own.
+
+    One thread records and others scrape. The counters are plain numbers, read at scrape time,
+    because they are touched for every curve.
+    """
+
+    def __init__(
+        self, pipeline: Pipeline, health: Health, clock: Callable[[], float] = time.time
+    ) -> None:
+        self._pipeline = pipeline
+        self._health = health
+        self._sensors = SensorSeries(pipeline, clock)
+        # Every label value starts at zero, or increase() would miss its first count.
+        self._curves = dict.fromkeys(get_args(Status), 0)
+        self._events = dict.fromkeys(("regime_change", "regime_pending", "drift"), 0)
+        self._rejects = dict.fromkeys(get_args(Reason), 0)
+        self._incidents = dict.fromkeys(get_args(Incident), 0)
+        self._lag: dict[int, int] = {}
+        self.registry = CollectorRegistry()
+        self._scoring = Histogram(
+            "ehystream_scoring_seconds",
+            "Time to judge one curve.",
+            buckets=_SCORING_BUCKETS,
+            registry=self.registry,
+        )
+        self._delay = Histogram(
+            "ehystream_delay_seconds",
+            "Time from a record's timestamp to its commit.",
+            buckets=_DELAY_BUCKETS,
+            registry=self.registry,
+        )
+        self.registry.register(self)
+        self.registry.register(self._sensors)
+        ProcessCollector(registry=self.registry)
+
+    def observe(self, message: Message) -> None:
+        """Count a verdict or an event."""
+        if isinstance(message, VerdictMessage):
+            self._curves[message.status] += 1
+            self._sensors.verdict(message)
+        else:
+            self._events[message.type] += 1
+            self._sensors.event(message)
+
+    def reject(self, reason: Reason) -> None:
+        """Count a record that could not be used."""
+        self._rejects[reason] += 1
+
+    def incident(self, kind: Incident) -> None:
+        """Count a mishap that the service has survived."""
+        self._incidents[kind] += 1
+
+    def scored(self, seconds: float) -> None:
+        """Record how long one curve took to judge."""
+        self._scoring.observe(seconds)
+
+    def delayed(self, seconds: float) -> None:
+        """Record the time from a record's timestamp to its commit. Clock skew counts as zero."""
+        self._delay.observe(seconds if seconds > 0 else 0.0)
+
+    def lag(self, records: Mapping[int, int]) -> None:
+        """Set the unread records of every assigned partition, and forget the other partitions."""
+        self._lag = dict(records)
+
+    def collect(self) -> Iterator[Metric]:
+        """The series of one scrape, apart from those about sensors."""
+        yield _counter("curves", "Curves by verdict.", "status", self._curves)
+        yield _counter("events", "Changes of a sensor's reference.", "type", self._events)
+        yield _counter("rejects", "Records that could not be used.", "reason", self._rejects)
+        yield _counter("incidents", "Mishaps that the service survived.", "kind", self._incidents)
+        yield CounterMetricFamily(
+            "ehystream_refreshes", "Refreshes of the estimates.", value=self._pipeline.refreshes
+        )
+        lag = GaugeMetricFamily(
+            "ehystream_consumer_lag_records", "Input records not yet read.", labels=["partition"]
+        )
+        for partition, records in self._lag.items():
+            lag.add_metric([str(partition)], records)
+        yield lag
+        yield GaugeMetricFamily(
+            "ehystream_ready", "1 while /readyz passes.", value=not self._health.why_unready()
+        )
+
+
+def _counter(name: str, text: str, label: str, counts: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"ehystream_{name}", text, labels=[label])
+    for value, count in counts.items():
+        family.add_metric([value], count)
+    return family
