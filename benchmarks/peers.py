@@ -10,13 +10,14 @@ from sklearn.ensemble import IsolationForest
 from benchmarks.real_streams import Stream
 
 WINDOW = 256  # the detector's default
+TREES_WINDOW = 250  # river's default
 REFIT_EVERY = 64
 COMMON_LENGTH = 128  # for curves of varying length
 NEIGHBOURS = 5
 
 
-def half_space_trees() -> compose.Pipeline:
-    return preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(seed=0)
+def half_space_trees(window: int = TREES_WINDOW) -> compose.Pipeline:
+    return preprocessing.MinMaxScaler() | anomaly.HalfSpaceTrees(window_size=window, seed=0)
 
 
 def score_and_learn(model: compose.Pipeline, features: dict[int, float]) -> float:
@@ -41,7 +42,7 @@ def _vectors(stream: Stream) -> np.ndarray:
 
 
 def _trees(stream: Stream) -> np.ndarray:
-    model = half_space_trees()
+    model = half_space_trees(min(TREES_WINDOW, stream.start))  # silent until one window is full
     scores = [score_and_learn(model, dict(enumerate(row))) for row in _vectors(stream).tolist()]
     return np.array(scores[stream.start :])
 

@@ -129,7 +129,8 @@ def _fault(process: int, draw: _Draw) -> _Array:
             bump: _Array = np.exp(-50 * (t - draw.uniform(0.25, 0.75)) ** 2) / np.sqrt(0.02 * np.pi)
             return 4 * t + draw.sign() * (1.8 - bump) + draw.noise()
         case 7:
-            return 4 * t + 2 * np.sin(4 * np.pi * (t + draw.uniform(0.25, 0.75))) + draw.noise()
+            ripple: _Array = 2 * np.sin(4 * np.pi * (t + draw.uniform(0.25, 0.75)))
+            return 4 * t + ripple + draw.noise()
         case 8:
             return 2 * np.sin(15 * np.pi * t + 2) + draw.noise()
         case 9:

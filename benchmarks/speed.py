@@ -1,0 +1,133 @@
+"""Measure speed on one core, each pair side by side, and print Markdown tables.
+
+python -m benchmarks.speed [--parts pairs fleet growth]
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import direct
+from benchmarks.peers import half_space_trees, score_and_learn
+from benchmarks.tables import print_table
+from ehystream import Detector, ehyout, simulate
+from ehystream.fleet import Fleet
+
+BATCH = 500
+WARM_UP = 2000  # curves fed before timing: they fill the window and compile the kernels
+ROUNDS = 9  # a figure is the median of so many rounds, in which the contenders take turns
+FAULT_SHARE = 0.01  # flagged curves cost more, so the streams hold some
+SENSORS = 1000
+FLEET_CYCLES = 128  # curves a sensor: enough for refreshes to take their usual share
+
+Feed = Callable[[np.ndarray], object]
+
+
+def pairs() -> None:
+    curves = _curves(WARM_UP + ROUNDS * BATCH)
+    trees, single = half_space_trees(), Detector()
+    features = iter([dict(enumerate(curve)) for curve in curves.tolist()])  # made outside the clock
+    feeds: dict[str, Feed] = {
+        "river": lambda batch: [score_and_learn(trees, next(features)) for _ in batch],
+        f"`update_many`, batches of {BATCH}": Detector().update_many,
+        "`update`, a curve at a time": lambda batch: [single.update(curve) for curve in batch],
+        f'`method="paper"`, batches of {BATCH}': Detector(method="paper").update_many,
+    }
+    costs = _costs(feeds, curves[:WARM_UP], np.split(curves[WARM_UP:], ROUNDS))
+    river = costs.pop("river")
+    rows = [_row(work, cost, "MinMaxScaler, HalfSpaceTrees", river) for work, cost in costs.items()]
+
+    table = curves[:200]
+    if not np.array_equal(ehyout(table).outliers, direct.outliers(table)):
+        raise SystemExit("ehyout and the direct formula disagree")
+    costs = _costs({"ours": ehyout, "direct": direct.outliers}, table, [table] * ROUNDS)
+    rows.append(_row("`ehyout` on 200 curves", costs["ours"], "all-pairs numpy", costs["direct"]))
+    header = ["work", "µs a curve", "against", "µs a curve", "times faster"]
+    print_table("Curves of 100 points, window 256", header, rows)
+
+
+def fleet() -> None:
+    warm = Detector()
+    warm.update_many(_curves(WARM_UP))
+    snapshot = warm.to_bytes()
+
+    def rows() -> Iterator[list[object]]:
+        for count in (1, SENSORS // 10, SENSORS):
+            sensors, names = Fleet(), [f"sensor-{i}" for i in range(count)]
+            for name in names:
+                sensors.put(name, Detector.from_bytes(snapshot))
+            curves = _curves(max(count * FLEET_CYCLES, ROUNDS * BATCH), seed=1)
+            started = time.process_time()
+            for i, curve in enumerate(curves):
+                sensors.update(names[i % count], curve)
+            cost = (time.process_time() - started) / len(curves)
+            yield [f"{count:,}", _micros(cost), f"{1 / cost:,.0f}", sensors.nbytes // count // 1000]
+
+    header = ["sensors", "µs a curve", "curves a second", "kB a sensor"]
+    print_table("A fleet, its sensors taking turns", header, rows())
+
+
+def growth() -> None:
+    shapes = [(100, 1, 256), (1000, 1, 256), (100, 10, 256), (100, 1, 2560)]
+    rows = ([*shape, _micros(_streaming_cost(*shape))] for shape in shapes)
+    print_table("Growth of `update_many`", ["points", "channels", "window", "µs a curve"], rows)
+    ehyout(_curves(200))
+    rows = ([f"{n:,}", _seconds(partial(ehyout, _curves(n)))] for n in (1000, 10_000, 100_000))
+    print_table("Growth of `ehyout`", ["curves", "seconds"], rows)
+
+
+def _streaming_cost(points: int, channels: int, window: int) -> float:
+    warm_up = max(WARM_UP, 2 * window)
+    walks = np.random.default_rng(0).normal(size=(warm_up + ROUNDS * BATCH, channels, points))
+    walks = walks.cumsum(axis=2)
+    feeds = {"ours": Detector(window=window).update_many}
+    return _costs(feeds, walks[:warm_up], np.split(walks[warm_up:], ROUNDS))["ours"]
+
+
+def _curves(n: int, seed: int = 0) -> np.ndarray:
+    return simulate.stream(10, n, FAULT_SHARE, seed)[0]
+
+
+def _costs(
+    feeds: dict[str, Feed], warm_up: np.ndarray, batches: list[np.ndarray]
+) -> dict[str, float]:
+    """Each feed's seconds a curve."""
+    for feed in feeds.values():
+        feed(warm_up)
+    rounds = [
+        {name: _seconds(partial(feed, batch)) / len(batch) for name, feed in feeds.items()}
+        for batch in batches
+    ]
+    return {name: median(costs[name] for costs in rounds) for name in feeds}
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def _row(work: str, cost: float, rival: str, rival_cost: float) -> list[str]:
+    return [work, _micros(cost), rival, _micros(rival_cost), f"{rival_cost / cost:.1f}"]
+
+
+def _micros(seconds: float) -> str:
+    return f"{seconds * 1e6:.1f}"
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (pairs, fleet, growth)}
+    parser = argparse.ArgumentParser(description="Measure speed on one core.")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    with threadpool_limits(1):
+        for name in parser.parse_args().parts:
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()
