@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler
 from typing import Any, Protocol
-from urllib.parse import parse_qsl
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -31,7 +30,7 @@ _POLL_SECONDS = 0.1
 class Page(Protocol):
     """Answers the paths that the listener does not know."""
 
-    def respond(self, path: str, query: dict[str, str]) -> Response | None:
+    def respond(self, path: str, query: str) -> Response | None:
         """Status, content type and body, or None for an unknown path."""
 
 
@@ -41,7 +40,7 @@ def serve(
 ) -> Iterator[str]:
     """Listen on ``HOST:PORT`` in the background, and yield the URL. Port 0 takes a free one."""
 
-    def route(path: str, query: dict[str, str]) -> Response:
+    def route(path: str, query: str) -> Response:
         if path == "/healthz":
             return _probe(health.why_dead())
         if path == "/readyz":
@@ -84,9 +83,7 @@ class _Server(socketserver.ThreadingTCPServer):
     daemon_threads = True
     request_queue_size = socket.SOMAXCONN
 
-    def __init__(
-        self, host: str, port: int, route: Callable[[str, dict[str, str]], Response]
-    ) -> None:
+    def __init__(self, host: str, port: int, route: Callable[[str, str], Response]) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.route = route
         super().__init__((host, port), _Handler)
@@ -110,7 +107,7 @@ class _Handler(BaseHTTPRequestHandler):
         """Send the headers of the response, and return its body."""
         path, _, query = self.path.partition("?")
         try:
-            status, content_type, body = self.server.route(path, dict(parse_qsl(query)))
+            status, content_type, body = self.server.route(path, query)
         except Exception:
             log.exception("cannot answer %r", path)
             status, content_type, body = 500, _TEXT, b"internal error; see the log\n"
