@@ -1,0 +1,133 @@
+// Drawing shared by the live page and the reports. Strings only ever become text nodes.
+
+const byId = (id) => document.getElementById(id);
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const child of children.flat()) if (child) node.append(child);
+  return node;
+}
+const html = (tag, attributes, ...children) => fill(document.createElement(tag), attributes, children);
+const svg = (tag, attributes, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const count = (n) => n.toLocaleString("en");
+const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
+const words = (name) => name.replaceAll("_", " ");
+
+function number(value, digits = 3) {
+  if (value == null) return "–";
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  return size >= 1e7 || (size > 0 && size < 1e-4) ? rounded.toExponential() : String(rounded);
+}
+
+// A time with a zone is shown in the reader's own; any other is shown as it was given.
+function moment(time) {
+  const date = new Date(time);
+  const zoned = /T.*(Z|[+-]\d\d:\d\d)$/.test(time) && !Number.isNaN(date.getTime());
+  return zoned ? date.toLocaleString("sv") : String(time ?? "");
+}
+
+const link = (parameters) =>
+  `#${new URLSearchParams(Object.entries(parameters).filter(([, value]) => value != null))}`;
+const linked = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+
+const facts = (pairs) =>
+  Object.entries(pairs).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+const note = (text) => html("p", { class: "note" }, text);
+const legend = (entries) =>
+  html("div", { class: "legend" }, Object.entries(entries).map(([style, text]) => text && html("span", { class: style }, text)));
+
+function extent(values, padding) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of values.filter(Number.isFinite)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  if (low > high) return [0, 1];
+  const flat = high - low <= 1e-12 * Math.abs(high);
+  const margin = flat ? Math.abs(high) / 10 || 1 : (high - low) * padding;
+  return [low - margin, high + margin];
+}
+
+// Round values between low and high, at most about `most` of them.
+function ticks([low, high], most) {
+  const rough = (high - low) / most;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+}
+
+// Axes that fit `xs` and `ys`, with the scales and a way to add marks.
+function chart({ label, width, height, xs, ys, xTitle, yTitle, xPadding = 0, logarithmic = false }) {
+  const warp = logarithmic ? (value) => Math.log10(1 + value) : (value) => value;
+  const [xRange, yRange] = [extent(xs, xPadding), extent(ys.map((v) => v === null ? v : warp(v)), 0.06)];
+  const powers = Array.from({ length: logarithmic ? yRange[1] : 0 }, (_, i) => 10 ** (i + 1));
+  const yTicks = powers.length > 1
+    ? powers.filter((v, i) => warp(v) >= yRange[0] && i % Math.ceil(powers.length / 6) === 0)
+    : ticks(extent(ys, 0.02), height / 40);
+  const longest = Math.max(2, ...yTicks.map((value) => number(value, 12).length));
+  const box = { left: 7 * longest + (yTitle ? 30 : 10), right: width - 14, top: 8, bottom: height - (xTitle ? 38 : 22) };
+  const x = (v) => box.left + ((v - xRange[0]) / (xRange[1] - xRange[0])) * (box.right - box.left);
+  const y = (v) => box.bottom - ((warp(v) - yRange[0]) / (yRange[1] - yRange[0])) * (box.bottom - box.top);
+  const middle = { "text-anchor": "middle" };
+  const node = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },
+    yTicks.flatMap((v) => [
+      svg("line", { class: "rule", x1: box.left, x2: box.right, y1: y(v), y2: y(v) }),
+      svg("text", { x: box.left - 7, y: y(v) + 4, "text-anchor": "end" }, number(v, 12)),
+    ]),
+    ticks(xRange, width / 80).map((v) => svg("text", { x: x(v), y: box.bottom + 16, ...middle }, number(v, 13))),
+    xTitle && svg("text", { x: (box.left + box.right) / 2, y: height - 3, ...middle }, xTitle),
+    yTitle && svg("text", { transform: `translate(11 ${box.bottom / 2}) rotate(-90)`, ...middle }, yTitle));
+  const trace = (grid, values) =>
+    `M${grid.flatMap((at, i) => values[i] === null ? [] : `${x(at).toFixed(1)} ${y(values[i]).toFixed(1)}`).join("L")}`;
+  return { node, box, x, y, trace, add: (...marks) => fill(node, {}, marks) };
+}
+
+function evidenceChart({ evidence: { grid, curve, lower, median, upper }, region }, width, height) {
+  const plot = chart({ label: "The flagged curve over its reference band", width, height, xs: grid, ys: [...curve, ...lower, ...upper] });
+  if (region) {
+    const [from, to] = region.map(plot.x);
+    plot.add(svg("rect", { class: "region", x: from - 2, width: to - from + 4, y: plot.box.top, height: plot.box.bottom - plot.box.top }));
+  }
+  return plot.add(
+    svg("path", { class: "band", d: plot.trace([...grid, ...grid.toReversed()], [...upper, ...lower.toReversed()]) }),
+    svg("path", { class: "median", d: plot.trace(grid, median) }),
+    svg("path", { class: "curve", d: plot.trace(grid, curve) }));
+}
+
+function gauge({ score, threshold }) {
+  const mark = 150 * Math.min(1, threshold / score) || 0;
+  return html("span", { class: "score" }, "Score ", html("b", {}, number(score)), ` against a threshold of ${number(threshold)}`,
+    svg("svg", { class: "gauge", viewBox: "0 0 150 16", "aria-hidden": true },
+      svg("rect", { y: 5, width: 150, height: 6 }),
+      svg("rect", { class: "allowed", y: 5, width: mark, height: 6 }),
+      svg("line", { x1: mark, x2: mark, y2: 16 })));
+}
+
+const entryTag = (entry) => entry.type === "verdict"
+  ? html("span", { class: "tag outlier" }, words(entry.kind ?? "outlier"))
+  : html("span", { class: "tag" }, words(entry.type));
+
+// A flag or an event in full, drawn into `target`.
+function showEntry(target, entry, heading, permalink) {
+  const about = [entry.id != null && `curve ${entry.id}`, entry.channel && `channel ${entry.channel}`, moment(entry.time)];
+  target.replaceChildren(html("div", { class: "detail" },
+    html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
+      html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),
+    html("p", { class: "summary" }, entry.summary),
+    entry.evidence && [
+      evidenceChart(entry, Math.max(280, target.clientWidth - 40), 270),
+      html("div", { class: "foot" },
+        legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: entry.region && "Where it differs" }),
+        gauge(entry)),
+    ]));
+}
+
+const entryRow = (entry, name, href, current) =>
+  html("a", { class: "row entry", href, "aria-current": current },
+    html("span", { class: "soft clip" }, moment(entry.time) || entry.id),
+    html("b", { class: "clip" }, name),
+    entryTag(entry),
+    html("span", { class: "clip", title: entry.summary ?? "" }, entry.summary),
+    html("span", { class: "soft" }, entry.score != null && `score ${number(entry.score)}`));

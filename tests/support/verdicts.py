@@ -1,0 +1,52 @@
+"""Messages built directly, for tests of what displays them."""
+
+from typing import Any
+
+from ehystream.verdict import Evidence
+from ehystream_connectors.messages import EventMessage, VerdictMessage
+
+MARKUP = '<img src=x onerror="alert(1)"></script><!-- &#é?=+/'
+
+
+def verdict(sensor: str, number: int = 0, status: str = "normal", **fields: Any) -> VerdictMessage:
+    warming = status == "warming"
+    defaults = {
+        "schema": 1,
+        "type": "verdict",
+        "id": f"c{number}",
+        "time": "2026-01-05T10:00:00Z",
+        "score": None if warming else 1.0,
+        "threshold": None if warming else 3.0,
+        "p_value": None,
+        "indices": None,
+    }
+    return VerdictMessage(sensor=sensor, status=status, **(defaults | fields))
+
+
+def flag(sensor: str, number: int = 0, **fields: Any) -> VerdictMessage:
+    evidence = Evidence(
+        grid=[0.0, 10.0, 20.0, 30.0, 40.0],
+        curve=[0.0, 1.0, 5.0, 1.0, 0.0],
+        lower=[-0.5, 0.5, 1.5, 0.5, -0.5],
+        median=[0.0, 1.0, 2.0, 1.0, 0.0],
+        upper=[0.5, 1.5, 2.5, 1.5, 0.5],
+    )
+    defaults = {
+        "score": 9.0,
+        "kind": "spike",
+        "region": (10.0, 30.0),
+        "summary": f"curve {number} is too high",
+        "evidence": evidence,
+    }
+    return verdict(sensor, number, "outlier", **(defaults | fields))
+
+
+def event(sensor: str, number: int = 0) -> EventMessage:
+    return EventMessage(
+        schema=1,
+        type="regime_change",
+        sensor=sensor,
+        id=f"c{number}",
+        time=None,
+        summary="a new normal was adopted",
+    )
