@@ -11,7 +11,7 @@ from benchmarks.real_streams import Stream
 
 WINDOW = 256  # the detector's default
 TREES_WINDOW = 250  # river's default
-REFIT_EVERY = 64
+FOREST_REFIT = 64  # curves between fits
 COMMON_LENGTH = 128  # for curves of varying length
 NEIGHBOURS = 5
 
@@ -47,12 +47,14 @@ def _trees(stream: Stream) -> np.ndarray:
     return np.array(scores[stream.start :])
 
 
-def _refitted(stream: Stream, score: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+def _refitted(
+    stream: Stream, score: Callable[[np.ndarray, np.ndarray], np.ndarray], every: int
+) -> np.ndarray:
     rows = _vectors(stream)
     return np.concatenate(
         [
-            score(rows[max(0, i - WINDOW) : i], rows[i : i + REFIT_EVERY])
-            for i in range(stream.start, len(rows), REFIT_EVERY)
+            score(rows[max(0, i - WINDOW) : i], rows[i : i + every])
+            for i in range(stream.start, len(rows), every)
         ]
     )
 
@@ -67,6 +69,6 @@ def _neighbours(past: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 PEERS: dict[str, Callable[[Stream], np.ndarray]] = {
     "river HalfSpaceTrees": _trees,
-    "IsolationForest": lambda stream: _refitted(stream, _forest),
-    "5-NN, L1": lambda stream: _refitted(stream, _neighbours),
+    "IsolationForest": lambda stream: _refitted(stream, _forest, FOREST_REFIT),
+    "5-NN, L1": lambda stream: _refitted(stream, _neighbours, 1),
 }
