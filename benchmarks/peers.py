@@ -64,7 +64,7 @@ def _forest(past: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 
 def _neighbours(past: np.ndarray, new: np.ndarray) -> np.ndarray:
-    return np.sort(cdist(new, past, "cityblock"))[:, :NEIGHBOURS].mean(axis=1)
+    return np.sort(cdist(new, past, "cityblock"))[:, NEIGHBOURS - 1]
 
 
 PEERS: dict[str, Callable[[Stream], np.ndarray]] = {
