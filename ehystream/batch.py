@@ -6,7 +6,7 @@ functional outlier detection".
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from ehystream.areas import areas, as_table
 from ehystream.comedian import comedian
 from ehystream.errors import CurveError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MIN_CURVES = 8  # with fewer, a covariance of six indices puts every curve at the same distance
 MIN_POINTS = 3  # a second difference takes three samples
@@ -35,6 +38,12 @@ class BatchResult:
     distances: _Array
     cutoff: float
     outliers: NDArray[np.bool_]
+
+    def plot(self, curves: ArrayLike | None = None) -> "Figure":
+        """Draw ABEI against ABHI, the distances and, if given, the curves. Needs matplotlib."""
+        from ehystream.plotting import plot_batch
+
+        return plot_batch(self, curves)
 
 
 def ehyout(

@@ -79,8 +79,8 @@ function chart({ label, width, height, xs, ys, xTitle, yTitle, xPadding = 0, log
     ticks(xRange, width / 80).map((v) => svg("text", { x: x(v), y: box.bottom + 16, ...middle }, number(v, 13))),
     xTitle && svg("text", { x: (box.left + box.right) / 2, y: height - 3, ...middle }, xTitle),
     yTitle && svg("text", { transform: `translate(11 ${box.bottom / 2}) rotate(-90)`, ...middle }, yTitle));
-  const trace = (grid, values) =>
-    `M${grid.flatMap((at, i) => values[i] === null ? [] : `${x(at).toFixed(1)} ${y(values[i]).toFixed(1)}`).join("L")}`;
+  const trace = (grid, values) => grid.flatMap((at, i) => values[i] === null ? [] : `${x(at).toFixed(1)} ${y(values[i]).toFixed(1)}`)
+    .map((point, i) => (i ? "L" : "M") + point).join("");
   return { node, box, x, y, trace, add: (...marks) => fill(node, {}, marks) };
 }
 
