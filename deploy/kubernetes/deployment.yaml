@@ -1,0 +1,52 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: ehystream
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: ehystream
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: ehystream
+    spec:
+      automountServiceAccountToken: false
+      # Service links would set EHYSTREAM_* variables of their own.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 60
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: ehystream
+          image: ehystream
+          args: [run]
+          envFrom:
+            - configMapRef: {name: ehystream}
+            - secretRef: {name: ehystream, optional: true}
+          ports:
+            - {name: http, containerPort: 9464}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 5
+          # A replica scores on one thread, so a second core would stand idle.
+          resources:
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - name: tmp
+          emptyDir: {}

@@ -1,0 +1,22 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - deployment.yaml
+  - service.yaml
+  - disruption-budget.yaml
+  - autoscaler.yaml
+  - pod-monitor.yaml
+images:
+  # Set newName to where you pushed the image.
+  - name: ehystream
+    newTag: 0.1.0
+configMapGenerator:
+  - name: ehystream
+    literals:
+      - EHYSTREAM_BROKERS=kafka:9092
+      - EHYSTREAM_INPUT=curves
+      - EHYSTREAM_OUTPUT=flags
+      - EHYSTREAM_GROUP=ehystream
+      - EHYSTREAM_LOG_FORMAT=json
+      # Half the container's memory limit.
+      - EHYSTREAM_MEMORY_MIB=1024

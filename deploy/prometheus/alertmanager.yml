@@ -1,0 +1,12 @@
+route:
+  receiver: plant
+  group_by: [alertname]
+  group_wait: 30s
+receivers:
+  # Add email_configs, webhook_configs or the like. Until then alerts show only on Alertmanager's page.
+  - name: plant
+inhibit_rules:
+  # Sensors look silent when it is the service that has stopped reading.
+  - source_matchers: ['alertname=~"EhystreamNotProgressing|EhystreamLagGrowing"']
+    target_matchers: ['alertname="EhystreamSensorSilent"']
+    equal: [job]

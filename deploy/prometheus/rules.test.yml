@@ -1,0 +1,177 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+tests:
+  - name: a run of flags pages; one flag, or many at a loose false-alarm rate, does not
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_recent_flags{sensor="press"}', values: 0 1 7 8}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="press"}', values: 0.005x3}
+      - {series: 'ehystream_sensor_recent_flags{sensor="strict"}', values: 1x3}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="strict"}', values: 0.000001x3}
+      - {series: 'ehystream_sensor_recent_flags{sensor="loose"}', values: 12x3}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="loose"}', values: 0.05x3}
+    alert_rule_test:
+      - {alertname: EhystreamSensorFlagging, eval_time: 2m, exp_alerts: []}
+      - alertname: EhystreamSensorFlagging
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, sensor: press}
+            exp_annotations:
+              summary: "press: 8 of the last 100 curves were flagged."
+              runbook: docs/runbook.md#ehystreamsensorflagging
+
+  - name: silence is measured against the sensor's own rhythm
+    interval: 5m
+    input_series:
+      - {series: 'ehystream_sensor_last_seen_timestamp_seconds{sensor="fast"}', values: 0x12}
+      - {series: 'ehystream_sensor_pause_seconds{sensor="fast"}', values: 20x12}
+      - {series: 'ehystream_sensor_last_seen_timestamp_seconds{sensor="daily"}', values: 0x600}
+      - {series: 'ehystream_sensor_pause_seconds{sensor="daily"}', values: 86400x600}
+      - {series: 'ehystream_sensor_last_seen_timestamp_seconds{sensor="restored"}', values: 0x600}
+    alert_rule_test:
+      - {alertname: EhystreamSensorSilent, eval_time: 11m, exp_alerts: []}
+      - alertname: EhystreamSensorSilent
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: fast}
+            exp_annotations:
+              summary: fast has sent no curve for 12m 0s.
+              runbook: docs/runbook.md#ehystreamsensorsilent
+      - alertname: EhystreamSensorSilent
+        eval_time: 49h
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: restored}
+            exp_annotations:
+              summary: restored has sent no curve for 2d 1h 0m 0s.
+              runbook: docs/runbook.md#ehystreamsensorsilent
+
+  - name: an event shows from its first sample for half an hour
+    interval: 1m
+    input_series:
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="drift"}
+        values: _ _ 120x40
+    alert_rule_test:
+      - {alertname: EhystreamSensorChanged, eval_time: 1m, exp_alerts: []}
+      - alertname: EhystreamSensorChanged
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: press, type: drift}
+            exp_annotations:
+              summary: "press has changed for good: drift."
+              runbook: docs/runbook.md#ehystreamsensorchanged
+      - {alertname: EhystreamSensorChanged, eval_time: 33m, exp_alerts: []}
+
+  - name: a warm-up that lasts, even across a move to another replica
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_warmup_ratio{sensor="slow", instance="a"}', values: 0.2x100}
+      - {series: 'ehystream_sensor_warmup_ratio{sensor="slow", instance="b"}', values: _x100 0.2x300}
+      - {series: 'ehystream_sensor_warmup_ratio{sensor="done", instance="a"}', values: 0+0.01x99}
+    alert_rule_test:
+      - {alertname: EhystreamSensorStuckWarming, eval_time: 5h, exp_alerts: []}
+      - alertname: EhystreamSensorStuckWarming
+        eval_time: 6h
+        exp_alerts:
+          - exp_labels: {severity: info, sensor: slow}
+            exp_annotations:
+              summary: slow is only 20% warmed up.
+              runbook: docs/runbook.md#ehystreamsensorstuckwarming
+
+  - name: a replica that stays down, and then no replica at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="ehystream", instance="a"}', values: 1 0 1 0 0 0 stale}
+    alert_rule_test:
+      - {alertname: EhystreamDown, eval_time: 4m, exp_alerts: []}
+      - alertname: EhystreamDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ehystream, instance: a}
+            exp_annotations: &down
+              summary: A replica cannot be scraped, or there is none.
+              runbook: docs/runbook.md#ehystreamdown
+      - alertname: EhystreamDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: ehystream}
+            exp_annotations: *down
+
+  - name: unready or stuck replicas page; idle, busy and sample-reading ones do not
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_ready{instance="unready"}', values: 1x9 0x20}
+      - {series: 'ehystream_consumer_lag_records{instance="stuck"}', values: 0x9 5+5x20}
+      - {series: 'ehystream_curves_total{instance="stuck"}', values: 7x30}
+      - {series: 'ehystream_consumer_lag_records{instance="idle"}', values: 0x30}
+      - {series: 'ehystream_curves_total{instance="idle"}', values: 7x30}
+      - {series: 'ehystream_consumer_lag_records{instance="busy"}', values: 5+5x30}
+      - {series: 'ehystream_curves_total{instance="busy"}', values: 0+60x30}
+      - {series: 'ehystream_consumer_lag_records{instance="samples"}', values: 900-10x30}
+      - {series: 'ehystream_curves_total{instance="samples"}', values: 7x30}
+    alert_rule_test:
+      - {alertname: EhystreamNotProgressing, eval_time: 14m, exp_alerts: []}
+      - alertname: EhystreamNotProgressing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: unready}
+            exp_annotations:
+              summary: unready is running but takes no records.
+              runbook: docs/runbook.md#ehystreamnotprogressing
+          - exp_labels: {severity: critical, instance: stuck}
+            exp_annotations:
+              summary: stuck is running but takes no records.
+              runbook: docs/runbook.md#ehystreamnotprogressing
+
+  - name: a growing backlog warns, a shrinking one does not
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_consumer_lag_records{job="slow", partition="0"}', values: 0+100x30}
+      - {series: 'ehystream_consumer_lag_records{job="slow", partition="1"}', values: 0+100x30}
+      - {series: 'ehystream_consumer_lag_records{job="fast", partition="0"}', values: 9000-100x30}
+    alert_rule_test:
+      - {alertname: EhystreamLagGrowing, eval_time: 15m, exp_alerts: []}
+      - alertname: EhystreamLagGrowing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: slow}
+            exp_annotations:
+              summary: 3200 records wait to be read, and their number is growing.
+              runbook: docs/runbook.md#ehystreamlaggrowing
+
+  - name: one dead letter warns
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_rejects_total{reason="not_json"}', values: 0x4 1x30}
+    alert_rule_test:
+      - {alertname: EhystreamDeadLetters, eval_time: 4m, exp_alerts: []}
+      - alertname: EhystreamDeadLetters
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: not_json}
+            exp_annotations:
+              summary: "Records are being rejected: not_json."
+              runbook: docs/runbook.md#ehystreamdeadletters
+      - {alertname: EhystreamDeadLetters, eval_time: 21m, exp_alerts: []}
+
+  - name: one gap warns, failed commits only when they repeat
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_incidents_total{kind="offset_gap"}', values: 0x4 1x30}
+      - {series: 'ehystream_incidents_total{kind="commit_failed"}', values: 0 1x20 2+5x10}
+    alert_rule_test:
+      - {alertname: EhystreamIncident, eval_time: 4m, exp_alerts: []}
+      - alertname: EhystreamIncident
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: offset_gap}
+            exp_annotations:
+              summary: "The service carried on after a mishap: offset_gap."
+              runbook: docs/runbook.md#ehystreamincident
+      - alertname: EhystreamIncident
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: commit_failed}
+            exp_annotations:
+              summary: "The service carried on after a mishap: commit_failed."
+              runbook: docs/runbook.md#ehystreamincident

@@ -1,0 +1,107 @@
+# Alerts for ehystream. They expect the scrape job to be named "ehystream".
+# Sensor alerts drop the replica's labels, so that they go on unbroken when a sensor moves.
+groups:
+  - name: ehystream-sensors
+    rules:
+      # Three times the flags expected in 100 curves, plus six: 8 flags at the default rate.
+      - alert: EhystreamSensorFlagging
+        expr: >-
+          max without (instance, pod) (
+            ehystream_sensor_recent_flags >= 6 + 3 * 100 * ehystream_sensor_false_alarm_ratio
+          )
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.sensor }}: {{ $value }} of the last 100 curves were flagged."
+          runbook: docs/runbook.md#ehystreamsensorflagging
+
+      # Until a sensor has sent two curves its rhythm is unknown, and it may be a daily one.
+      - alert: EhystreamSensorSilent
+        expr: >-
+          max without (instance, pod) (
+            time() - ehystream_sensor_last_seen_timestamp_seconds
+            > (600 + 3 * ehystream_sensor_pause_seconds)
+            or
+            time() - ehystream_sensor_last_seen_timestamp_seconds > 2 * 86400
+            unless ehystream_sensor_pause_seconds
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} has sent no curve for {{ $value | humanizeDuration }}."
+          runbook: docs/runbook.md#ehystreamsensorsilent
+
+      - alert: EhystreamSensorChanged
+        expr: >-
+          time() - max without (instance, pod) (ehystream_sensor_event_timestamp_seconds) < 1800
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} has changed for good: {{ $labels.type }}."
+          runbook: docs/runbook.md#ehystreamsensorchanged
+
+      - alert: EhystreamSensorStuckWarming
+        expr: max without (instance, pod) (ehystream_sensor_warmup_ratio)
+        for: 6h
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.sensor }} is only {{ $value | humanizePercentage }} warmed up."
+          runbook: docs/runbook.md#ehystreamsensorstuckwarming
+
+  - name: ehystream-service
+    rules:
+      - alert: EhystreamDown
+        expr: up{job="ehystream"} == 0 or absent(up{job="ehystream"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: A replica cannot be scraped, or there is none.
+          runbook: docs/runbook.md#ehystreamdown
+
+      # resets() counts the falls of the lag: samples and rejects are progress but no curves.
+      - alert: EhystreamNotProgressing
+        expr: >-
+          ehystream_ready == 0
+          or (
+            sum without (partition) (ehystream_consumer_lag_records) > 0
+            unless sum without (status) (rate(ehystream_curves_total[5m])) > 0
+            unless sum without (partition) (resets(ehystream_consumer_lag_records[5m])) > 0
+          )
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} is running but takes no records."
+          runbook: docs/runbook.md#ehystreamnotprogressing
+
+      - alert: EhystreamLagGrowing
+        expr: >-
+          sum without (instance, pod, partition) (ehystream_consumer_lag_records) > 1000
+          and sum without (instance, pod, partition) (deriv(ehystream_consumer_lag_records[10m])) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} records wait to be read, and their number is growing."
+          runbook: docs/runbook.md#ehystreamlaggrowing
+
+      - alert: EhystreamDeadLetters
+        expr: sum without (instance, pod) (increase(ehystream_rejects_total[15m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Records are being rejected: {{ $labels.reason }}."
+          runbook: docs/runbook.md#ehystreamdeadletters
+
+      # A single failed commit is an ordinary part of a rebalance.
+      - alert: EhystreamIncident
+        expr: >-
+          sum without (instance, pod) (increase(ehystream_incidents_total{kind!="commit_failed"}[15m])) > 0
+          or sum without (instance, pod) (increase(ehystream_incidents_total[15m])) > 10
+        labels:
+          severity: warning
+        annotations:
+          summary: "The service carried on after a mishap: {{ $labels.kind }}."
+          runbook: docs/runbook.md#ehystreamincident

@@ -1,0 +1,51 @@
+"""The alert rules, their promtool tests and their runbook."""
+
+import re
+
+import pytest
+
+from ehystream_connectors.health import Health
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.prometheus import Metrics
+from ehystream_connectors.settings import Settings
+from tests.support.deploy import DEPLOY, ROOT, RULES, complaints, load
+from tests.support.prometheus import program
+
+ALERTS = [rule for group in load("prometheus/rules.yml")["groups"] for rule in group["rules"]]
+
+
+def test_promtool_passes_the_rule_tests():
+    assert not complaints(program("promtool"), "test", "rules", RULES.with_name("rules.test.yml"))
+
+
+def test_the_server_configurations_are_valid():
+    folder = DEPLOY / "prometheus"
+    assert not complaints(program("promtool"), "check", "config", folder / "prometheus.yml")
+    assert not complaints(program("amtool"), "check-config", folder / "alertmanager.yml")
+
+
+@pytest.mark.parametrize("rule", ALERTS, ids=lambda rule: rule["alert"])
+def test_an_alert_is_documented_and_tested_silent_then_firing(rule):
+    name = rule["alert"]
+    assert rule["labels"]["severity"] in {"critical", "warning", "info"}
+    assert rule["annotations"]["summary"]
+    assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+    assert f"\n## {name}\n" in (ROOT / "docs" / "runbook.md").read_text()
+    firing = [
+        bool(case["exp_alerts"])
+        for test in load("prometheus/rules.test.yml")["tests"]
+        for case in test["alert_rule_test"]
+        if case["alertname"] == name
+    ]
+    assert firing[:2] == [False, True]
+
+
+def test_the_rules_read_only_real_metrics_and_the_manual_lists_them_all():
+    exported = {
+        family.name + ("_total" if family.type == "counter" else "")
+        for family in Metrics(Pipeline(Settings()), Health()).registry.collect()
+        if family.name.startswith("ehystream_") and not family.name.endswith("_created")
+    }
+    name = re.compile(r"\behystream_\w+")
+    assert set(name.findall(RULES.read_text())) <= exported
+    assert set(name.findall((ROOT / "docs" / "monitoring.md").read_text())) == exported
