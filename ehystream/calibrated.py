@@ -1,0 +1,183 @@
+"""The calibrated method's score: five measures of strangeness, on one scale, fused."""
+
+from typing import ClassVar
+
+import numpy as np
+from msgspec import Struct
+from numba import njit
+from scipy.special import ndtri
+
+from ehystream.comedian import comedian
+from ehystream.curves import Floats
+from ehystream.features import DURATION, FEATURES, NEAR, Scales, describe, outline_of
+from ehystream.window import Samples, Window
+
+TERMS = ("comedian", "near", "outline", "step", "duration")
+# The nearest-curve area has the heaviest tail on normal curves, and would drown the others.
+# Duration is one number with a light tail.
+TERM_WEIGHTS = np.array([1.0, 0.75, 1.0, 1.0, 2.0])
+# A term's scale reaches from its median to this quantile. Unlike a mad, that sees a second recipe.
+SCALE_QUANTILE = 0.9
+MIN_SPREAD = 0.02  # of a logarithm: a change of 2% in an area or a duration is never remarkable
+_AREAS = NEAR  # the features before this one go into the comedian estimate
+
+
+class Measure(Struct):
+    """A curve's score, with what is needed to explain it and to learn it."""
+
+    score: float
+    channel: int
+    indices: Floats
+    terms: Floats
+    features: Floats
+    outline: Samples
+
+
+class CalibratedScorer(Struct):
+    """The members' outlines and features, slot by slot, and the estimates made from them."""
+
+    MAX_POINTS: ClassVar[int] = 128  # more points cost time and found no more faults
+
+    outlines: Samples
+    table: Floats
+    scales: Scales
+    centers: Floats
+    precisions: Floats
+    quantiles: Floats
+
+    @classmethod
+    def fit(cls, window: Window, durations: Floats) -> "CalibratedScorer":
+        """Describe every member against the others, and estimate from that."""
+        channels, _, capacity = window.ring.shape
+        members = np.ascontiguousarray(window.members.transpose(2, 0, 1))
+        own = [outline_of(member) for member in members]
+        outlines = np.zeros((*own[0].shape, capacity), np.float32)
+        outlines[:, :, : len(own)] = np.stack(own, axis=2)
+        scorer = cls(
+            outlines,
+            np.zeros((capacity, channels, FEATURES)),
+            Scales.of(window, outlines),
+            np.zeros((channels, _AREAS)),
+            np.zeros((channels, _AREAS, _AREAS)),
+            np.zeros((3, channels, len(TERMS))),
+        )
+        for slot, member in enumerate(members):
+            scorer.table[slot] = scorer._describe(window, member, own[slot], durations[slot], slot)[
+                0
+            ]
+        scorer._estimate(window.size)
+        return scorer
+
+    def refreshed(self, window: Window) -> "CalibratedScorer":
+        """Estimate anew. In a full window, members keep the features that they had on arrival.
+
+        Those are comparable with a newcomer's, even under drift, and cost no second pass.
+        """
+        if window.added <= len(self.table):
+            return self.fit(window, np.exp(self.table[:, 0, DURATION]))
+        self.scales = Scales.of(window, self.outlines)
+        self._estimate(window.size)
+        return self
+
+    def measure(self, window: Window, stored: Samples, duration: float) -> Measure:
+        """Score a normalised curve."""
+        outline = outline_of(stored)
+        features, indices = self._describe(window, stored, outline, duration, -1)
+        terms = _raw_terms(features, self.centers, self.precisions)
+        score, c = _fuse(terms, self.quantiles, TERM_WEIGHTS)
+        return Measure(score, c, indices[c] * window.unit[c], terms, features, outline)
+
+    def remember(self, slot: int, measure: Measure) -> None:
+        """Note the curve that the window has just put in this slot."""
+        self.outlines[:, :, slot] = measure.outline
+        self.table[slot] = measure.features
+
+    def member_scores(self, size: int) -> Floats:
+        """The scores of the window's own members."""
+        terms = _member_terms(self.table[:size], self.centers, self.precisions)
+        return np.array([_fuse(row, self.quantiles, TERM_WEIGHTS)[0] for row in terms])
+
+    def usual_duration(self) -> float:
+        """The members' median duration."""
+        return float(np.exp(self.quantiles[1, 0, -1]))
+
+    def _describe(
+        self, window: Window, stored: Samples, outline: Samples, duration: float, skip: int
+    ) -> tuple[Floats, Floats]:
+        scales = self.scales
+        return describe(
+            window.ring,
+            self.outlines,
+            window.size,
+            scales.weights,
+            scales.slopes,
+            scales.floors,
+            stored,
+            outline,
+            duration,
+            skip,
+        )
+
+    def _estimate(self, size: int) -> None:
+        table = self.table[:size]
+        for c in range(table.shape[1]):
+            estimate = comedian(table[:, c, :_AREAS])
+            precisions, axes = np.linalg.eigh(estimate.precision)
+            floored = precisions / (1 + MIN_SPREAD**2 * np.abs(precisions))
+            self.centers[c], self.precisions[c] = estimate.center, (axes * floored) @ axes.T
+        terms = np.sort(_member_terms(table, self.centers, self.precisions), axis=0)
+        tail = round((1 - SCALE_QUANTILE) * size)
+        low, median, high = terms[[tail, size // 2, size - 1 - tail]]
+        deviations = ndtri(SCALE_QUANTILE)
+        self.quantiles[:] = (median - low) / deviations, median, (high - median) / deviations
+        self.quantiles[::2] += MIN_SPREAD
+
+
+@njit(cache=True)
+def _raw_terms(features: Floats, centers: Floats, precisions: Floats) -> Floats:
+    terms = np.empty((len(features), 1 + FEATURES - _AREAS))
+    for c in range(len(features)):
+        distance = 0.0
+        for j in range(_AREAS):
+            for k in range(_AREAS):
+                product = (features[c, j] - centers[c, j]) * (features[c, k] - centers[c, k])
+                distance += product * precisions[c, j, k]
+        terms[c, 0] = np.sqrt(1 + max(distance, 0.0))
+        for k in range(_AREAS, FEATURES):
+            terms[c, 1 + k - _AREAS] = features[c, k]
+    return terms
+
+
+@njit(cache=True)
+def _member_terms(table: Floats, centers: Floats, precisions: Floats) -> Floats:
+    terms = np.empty((len(table), table.shape[1], 1 + FEATURES - _AREAS))
+    for slot in range(len(table)):
+        own = _raw_terms(table[slot], centers, precisions)
+        for c in range(own.shape[0]):
+            for k in range(own.shape[1]):
+                terms[slot, c, k] = own[c, k]
+    return terms
+
+
+@njit(cache=True)
+def _fuse(terms: Floats, quantiles: Floats, weights: Floats) -> tuple[float, int]:
+    """Turn raw terms into robust z-scores, in place. Return their norm and the worst channel.
+
+    `quantiles` holds the lower spread, the median and the upper spread. Only duration is strange
+    in both directions. High powers let one clear sign outweigh many faint ones.
+    """
+    total, highest, worst = 0.0, 0.0, 0
+    last = terms.shape[1] - 1
+    for c in range(len(terms)):
+        own = 0.0
+        for k in range(last + 1):
+            excess = terms[c, k] - quantiles[1, c, k]
+            z = excess / quantiles[2, c, k]
+            if excess < 0:
+                z = -excess / quantiles[0, c, k] if k == last else 0.0
+            terms[c, k] = weights[k] * z
+            own += terms[c, k] ** 3
+        total += own ** (4 / 3)
+        if own > highest:
+            highest, worst = own, c
+    return total**0.25, worst

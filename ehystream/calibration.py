@@ -1,0 +1,79 @@
+"""Turns scores into p-values, from the sensor's own past scores."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from ehystream.curves import Floats
+from ehystream.window import Samples
+
+HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
+MIN_SCORE = 1.0  # a curve within one spread in every respect is never an outlier
+TAIL_SHARE = 0.25  # the upper share of the normal scores to which the tail is fitted
+MIN_TAIL_SCALE = 0.05  # for scores that are all alike
+TAIL_MARGIN = 1.0
+SMALL_SAMPLE_MARGIN = 2.0
+CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
+FAULT_RATE = 0.01  # scores that the fitted tail makes rarer than this are left out of it
+POWER = 0.5
+
+
+class Calibration(Struct):
+    """A ring of past scores, and what was estimated from them at the last refresh.
+
+    A score's p-value is the smaller of two. Its rank among past scores holds the rate on clean
+    data, but can flag no more than that share, and nothing until there are enough scores. An
+    exponential tail, fitted without the separated upper group, flags the rest.
+    """
+
+    history: Samples
+    ordered: Samples
+    added: int = 0
+    tail_start: float = 0.0
+    tail_scale: float = 1.0
+
+    @classmethod
+    def of(cls, scores: Floats) -> "Calibration":
+        """Start from the founding curves' scores."""
+        calibration = cls(np.zeros(HISTORY, np.float32), np.zeros(0, np.float32))
+        for score in scores:
+            calibration.add(score)
+        calibration.refresh()
+        return calibration
+
+    def add(self, score: float) -> None:
+        """Note a score. It counts from the next refresh."""
+        self.history[self.added % len(self.history)] = score
+        self.added += 1
+
+    def refresh(self) -> None:
+        """Fit the tail to the lowest scores, and take in more until no more fit it."""
+        self.ordered = np.sort(self.history[: self.added])
+        values = self.ordered.astype(np.float64) ** POWER
+        kept, reach = 0, math.ceil(CLEAN_SHARE * len(values))
+        while reach > kept:
+            kept = reach
+            first = int((1 - TAIL_SHARE) * kept)
+            self.tail_start = float(values[first])
+            scale = float(values[first:kept].sum()) / (kept - first) - self.tail_start
+            margin = TAIL_MARGIN + SMALL_SAMPLE_MARGIN / math.sqrt(kept)
+            self.tail_scale = max(scale * margin, MIN_TAIL_SCALE)
+            reach = int(values.searchsorted(self._tail_quantile(FAULT_RATE), "right"))
+
+    def threshold(self, rate: float) -> float:
+        """The score above which the p-value is at most `rate`."""
+        threshold = max(self._tail_quantile(rate), 0.0) ** (1 / POWER)
+        if beyond := int(rate * (len(self.ordered) + 1)):
+            threshold = min(threshold, float(self.ordered[-beyond]))
+        return max(float(threshold), MIN_SCORE)
+
+    def p_value(self, score: float) -> float:
+        """The estimated share of normal curves that score at least this high."""
+        count = len(self.ordered)
+        rank = (count + 1 - int(self.ordered.searchsorted(np.float32(score)))) / (count + 1)
+        excess = (score**POWER - self.tail_start) / self.tail_scale
+        return min(rank, TAIL_SHARE * math.exp(-excess)) if excess > 0 else rank
+
+    def _tail_quantile(self, rate: float) -> float:
+        return self.tail_start + self.tail_scale * math.log(TAIL_SHARE / rate)

@@ -1,0 +1,127 @@
+"""Checks a curve as the user gives it, and brings it to one form."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from ehystream.errors import CurveError
+
+Floats = NDArray[np.float64]
+
+MAX_SAMPLES = 1_000_000  # over all channels: ten times the longest cycles that plants record
+MAX_CHANNELS = 64
+MIN_SAMPLES = 2  # the least that has a duration
+MAX_VALUE = 1e100  # values are clipped here, so that no sum or square overflows
+
+
+class Curve(Struct):
+    """A (channels, samples) array in which NaN is a missing sample, and the only non-finite."""
+
+    values: Floats
+    names: tuple[str, ...] | None
+    grid: Floats | None
+    duration: float
+    has_gaps: bool
+
+    def positions(self) -> Floats:
+        """Where the samples lie, from 0 to 1."""
+        if self.grid is None:
+            return np.linspace(0, 1, self.values.shape[1])
+        positions: Floats = (self.grid - self.grid[0]) / self.duration
+        return positions
+
+    def locate(self, positions: Floats) -> Floats:
+        """Positions from 0 to 1, on the curve's own grid."""
+        return positions * self.duration + (0.0 if self.grid is None else float(self.grid[0]))
+
+
+def parse(curve: Any, grid: Any = None) -> Curve:
+    """Accept a sequence, a (channels, samples) array, or a mapping of channels or of samples."""
+    names = None
+    if not isinstance(curve, np.ndarray | list) and isinstance(curve, Mapping):
+        curve, names, grid = _from_mapping(curve, grid)
+    values = _numbers(curve, "the curve")
+    if values.ndim == 1:
+        values = values[None]
+    if values.ndim != 2:
+        raise CurveError(f"a curve is 1-D or (channels, samples), not of shape {values.shape}")
+    channels, samples = values.shape
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise CurveError(f"the curve has {channels} channels; it may have 1 to {MAX_CHANNELS}")
+    if samples < MIN_SAMPLES:
+        raise CurveError(f"the curve has {samples} samples; it needs at least {MIN_SAMPLES}")
+    if values.size > MAX_SAMPLES:
+        raise CurveError(f"the curve has {values.size:,} samples; the limit is {MAX_SAMPLES:,}")
+
+    has_gaps = False
+    if not np.abs(values).max() <= MAX_VALUE:
+        known = np.isfinite(values)
+        counts = known.sum(axis=1)
+        if counts.min() < MIN_SAMPLES:
+            emptiest = int(counts.argmin())
+            name = names[emptiest] if names else emptiest
+            raise CurveError(f"channel {name!r} has only {counts.min()} of {samples} samples")
+        values = np.where(known, values.clip(-MAX_VALUE, MAX_VALUE), np.nan)
+        has_gaps = not known.all()
+    if grid is None:
+        return Curve(values, names, None, samples - 1.0, has_gaps)
+    grid = _checked_grid(grid, samples)
+    return Curve(values, names, grid, float(grid[-1] - grid[0]), has_gaps)
+
+
+def require_same_channels(curve: Curve, names: tuple[str, ...] | None, count: int) -> None:
+    """Refuse a curve whose channels are not those of its sensor's earlier curves."""
+    if curve.names != names or len(curve.values) != count:
+        found = curve.names or f"{len(curve.values)} unnamed"
+        raise CurveError(
+            f"the curve's channels are {found}, but earlier curves had "
+            f"{names or f'{count} unnamed'}; reset the detector to change them"
+        )
+
+
+def _from_mapping(curve: Mapping[Any, Any], grid: Any) -> tuple[Any, tuple[str, ...] | None, Any]:
+    if all(value is None or isinstance(value, Real) for value in curve.values()):
+        if all(isinstance(key, Real) for key in curve):
+            keys = sorted(curve)
+            return [curve[key] for key in keys], None, keys if grid is None else grid
+        return [curve[key] for key in sorted(curve, key=_natural_order)], None, grid
+    keys = sorted(curve, key=str)
+    rows = [_numbers(curve[key], f"channel {key!r}") for key in keys]
+    for key, row in zip(keys, rows, strict=True):
+        if row.ndim != 1:
+            raise CurveError(f"channel {key!r} must be a flat sequence of numbers")
+        if len(row) != len(rows[0]):
+            raise CurveError(
+                f"channel {key!r} has {len(row)} samples, but {keys[0]!r} has {len(rows[0])}"
+            )
+    return rows, tuple(map(str, keys)), grid
+
+
+def _natural_order(key: Any) -> tuple[list[Any], str]:
+    """Puts "t2" before "t10"."""
+    parts = re.split(r"([0-9]+)", str(key))
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], str(key)
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    try:
+        return np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise CurveError(f"{what} is not an array of numbers: {str(error)[:200]}") from None
+
+
+def _checked_grid(grid: Any, samples: int) -> Floats:
+    checked = _numbers(grid, "the grid")
+    if checked.shape != (samples,):
+        raise CurveError(f"the grid has shape {checked.shape}, but there are {samples} samples")
+    if not np.abs(checked).max() <= MAX_VALUE:
+        raise CurveError(f"the grid must hold finite numbers within ±{MAX_VALUE:g}")
+    rising = np.diff(checked) > 0
+    if not rising.all():
+        raise CurveError(f"the grid must rise, but does not at position {rising.argmin() + 1}")
+    return checked

@@ -1,0 +1,178 @@
+"""The logarithmic areas that describe a curve to the calibrated method, as compiled kernels."""
+
+import numpy as np
+from msgspec import Struct
+from numba import njit
+
+from ehystream.curves import Floats
+from ehystream.window import Samples, Window, area_indices, sweep
+
+# The columns of a channel's features. The first four go into the comedian estimate.
+ABOVE, BELOW, SLOPE_AREA, BEND_AREA, NEAR, OUTLINE, STEP, DURATION = range(8)
+FEATURES = 8
+
+NEIGHBOURS = 5  # more than the faults that slip into a window, fewer than a recipe's curves
+OUTLINE_CELLS = 16  # coarse enough to average noise away, fine enough to keep a cycle's phases
+SIDE_OFFSET = 0.1  # in spreads: ABEI or ABHI is 0 for the outermost curve, and has no logarithm
+AREA_OFFSET = 0.02  # in spreads: keeps duplicated curves from dominating the logarithms
+FLICKER_SHARE = 0.1  # this share of the samples may be off by one resolution step unnoticed
+
+
+class Scales(Struct):
+    """What the features need to know of the window, per channel.
+
+    Attributes:
+        weights: (channels, 4, points). One over the spread of the level, the first and second
+            difference and the outline; each row is padded with zeros to the same length.
+        slopes: (channels, points). The mean first difference.
+        floors: (channels, 4). The resolution in each of those views, in spreads.
+    """
+
+    weights: Samples
+    slopes: Samples
+    floors: Floats
+
+    @classmethod
+    def of(cls, window: Window, outlines: Samples) -> "Scales":
+        """Measure the window's members, and their (channels, cells, slots) outlines."""
+        channels, points, _ = window.ring.shape
+        scales = cls(
+            np.zeros((channels, 4, points), np.float32),
+            np.zeros((channels, points), np.float32),
+            np.zeros((channels, 4)),
+        )
+        for c in range(channels):
+            _measure_scales(
+                window.ring[c],
+                outlines[c],
+                window.size,
+                window.resolution[c],
+                scales.weights[c],
+                scales.slopes[c],
+                scales.floors[c],
+            )
+        return scales
+
+
+@njit(cache=True, fastmath={"reassoc"})
+def _measure_scales(
+    ring: Samples,
+    outlines: Samples,
+    size: int,
+    resolution: float,
+    weights: Samples,
+    slopes: Samples,
+    floors: Floats,
+) -> None:
+    row = np.empty(size, np.float32)
+    for view in range(4):
+        source, first = (outlines, 0) if view == 3 else (ring, view)
+        a = np.float32(-view if view < 3 else 0)  # the coefficients of the view's difference
+        b = np.float32(view == 2)
+        mean_spread = 0.0
+        for t in range(first, len(source)):
+            now, last, before = source[t], source[max(t - 1, 0)], source[max(t - 2, 0)]
+            total = spread = np.float32(0)
+            for j in range(size):
+                row[j] = now[j] + a * last[j] + b * before[j]
+                total += row[j]
+            mean = np.float32(total / size)
+            for j in range(size):
+                spread += abs(row[j] - mean)
+            if view == 1:
+                slopes[t] = mean
+            weights[view, t] = spread / size
+            mean_spread += spread / size / (len(source) - first)
+        # Half a point's own spread and half the mean: quiet stretches count, but not without end.
+        least = max(FLICKER_SHARE * resolution, 1e-5)  # float32 resolves no less of a unit
+        for t in range(first, len(source)):
+            weights[view, t] = 1 / max((weights[view, t] + mean_spread) / 2, least)
+            floors[view] = max(floors[view], resolution * weights[view, t])
+
+
+@njit(cache=True)
+def outline_of(stored: Samples) -> Samples:
+    """Each channel's coarse shape: the means of a few cells, less their own mean."""
+    channels, points = stored.shape
+    cells = min(OUTLINE_CELLS, points)
+    outline = np.empty((channels, cells), np.float32)
+    for c in range(channels):
+        level = 0.0
+        for cell in range(cells):
+            start, stop = cell * points // cells, (cell + 1) * points // cells
+            total = 0.0
+            for t in range(start, stop):
+                total += stored[c, t]
+            outline[c, cell] = total / (stop - start)
+            level += outline[c, cell] / cells
+        for cell in range(cells):
+            outline[c, cell] -= level
+    return outline
+
+
+@njit(cache=True)
+def _nearest_mean(distances: Samples, skip: int) -> float:
+    nearest = np.full(NEIGHBOURS, np.inf)
+    for j in range(len(distances)):
+        if distances[j] < nearest[NEIGHBOURS - 1] and j != skip:
+            k = NEIGHBOURS - 1
+            while k > 0 and nearest[k - 1] > distances[j]:
+                nearest[k] = nearest[k - 1]
+                k -= 1
+            nearest[k] = distances[j]
+    return float(nearest.sum() / NEIGHBOURS)
+
+
+@njit(cache=True)
+def describe(
+    ring: Samples,
+    outlines: Samples,
+    size: int,
+    weights: Samples,
+    slopes: Samples,
+    floors: Floats,
+    stored: Samples,
+    outline: Samples,
+    duration: float,
+    skip: int,
+) -> tuple[Floats, Floats]:
+    """A curve's (channels, FEATURES) features and (channels, 6) indices, in the window's units.
+
+    `skip` is the curve's own slot if it is a member, and otherwise -1.
+    """
+    channels, points = stored.shape
+    cells = outline.shape[1]
+    others = size - (skip >= 0)
+    features, indices = np.empty((channels, FEATURES)), np.empty((channels, 6))
+    distances, sums = np.empty(size, np.float32), np.empty((4, points), np.float32)
+    for c in range(channels):
+        curve, weight, row = stored[c], weights[c], features[c]
+        sweep(ring[c], size, curve, weight[0], distances, sums)
+        area_indices(sums, 1 / others, indices[c])
+        level = slope = bend = signed = step = 0.0
+        for t in range(points):
+            level += sums[0, t] * weight[0, t]
+            slope += sums[1, t] * weight[1, t]
+            bend += sums[2, t] * weight[2, t]
+            signed += sums[3, t] * weight[0, t]
+            step = max(step, abs(curve[t] - curve[max(t - 1, 0)] - slopes[c, t]) * weight[1, t])
+        count = others * points
+        flicker = FLICKER_SHARE * floors[c, 0]
+        row[ABOVE] = max((level + signed) / 2 / count, flicker) + SIDE_OFFSET
+        row[BELOW] = max((level - signed) / 2 / count, flicker) + SIDE_OFFSET
+        row[SLOPE_AREA] = max(slope / count, 2 * FLICKER_SHARE * floors[c, 1]) + AREA_OFFSET
+        row[BEND_AREA] = max(bend / count, 4 * FLICKER_SHARE * floors[c, 2]) + AREA_OFFSET
+        row[NEAR] = max(_nearest_mean(distances, skip) / points, flicker) + AREA_OFFSET
+        row[STEP] = max(step, 2 * floors[c, 1]) + AREA_OFFSET
+
+        distances[:] = 0
+        for cell in range(cells):
+            members, own, cell_weight = outlines[c, cell], outline[c, cell], weight[3, cell]
+            for j in range(size):
+                distances[j] += abs(members[j] - own) * cell_weight
+        nearest = _nearest_mean(distances, skip) / cells
+        row[OUTLINE] = max(nearest, FLICKER_SHARE * floors[c, 3]) + AREA_OFFSET
+        row[DURATION] = duration
+        for k in range(FEATURES):
+            row[k] = np.log(row[k])
+    return features, indices

@@ -1,0 +1,133 @@
+"""Brings a sensor's curves, of any length and grid, onto one set of positions."""
+
+import numpy as np
+from msgspec import Struct
+from numba import njit
+
+from ehystream.curves import Curve, Floats
+
+MIN_POINTS = 4  # second differences need three
+# Curves of varying length get this many points per sample. Near 1, noise would be smoothed more
+# at some lengths than at others, which reads as a change of roughness.
+THINNING = 2 / 3
+# A sample that stands out of its cell by this many mean deviations of all such overshoots is a
+# spike, not noise.
+SPIKE_DEVIATIONS = 8.0
+
+
+class Layout(Struct):
+    """The positions, from 0 to 1, at which a sensor's curves are compared.
+
+    Where all the founding curves share a short grid, the positions are that grid and samples are
+    `verbatim`. Otherwise they are even, and each takes the mean of its cell.
+    """
+
+    positions: Floats
+    verbatim: bool
+    even: bool
+
+    @classmethod
+    def choose(cls, curves: list[Curve], max_points: int) -> "Layout":
+        """The layout that suits these curves."""
+        grids = [curve.positions() for curve in curves]
+        first = grids[0]
+        if MIN_POINTS <= len(first) <= max_points and all(_same(first, grid) for grid in grids):
+            return cls(first, True, _same(first, np.linspace(0, 1, len(first))))
+        points = round(THINNING * float(np.median([len(grid) for grid in grids])))
+        return cls(np.linspace(0, 1, min(max(points, MIN_POINTS), max_points)), False, True)
+
+    def place(self, curve: Curve, typical: Floats | None = None) -> Floats:
+        """The curve at these positions. Gaps follow the `typical` curve, where there is one."""
+        values, points = curve.values, len(self.positions)
+        plain = curve.grid is None and not curve.has_gaps
+        if plain and self.verbatim and self.even and values.shape[1] == points:
+            return values
+        own = curve.positions()
+        if curve.has_gaps:
+            values = _fill(values, own, self._guide(typical, own))
+        if not self.verbatim or THINNING * len(own) > points:
+            return _cell_means(values, own, self.positions)
+        if _same(own, self.positions):
+            return values
+        # Interpolating would smooth the noise, so take each deviation from the nearest sample.
+        nearest = np.interp(self.positions, own, np.arange(len(own))).round().astype(np.intp)
+        deviations = (values - self._guide(typical, own))[:, nearest]
+        return np.ascontiguousarray(deviations + self._guide(typical, self.positions))
+
+    def _guide(self, typical: Floats | None, positions: Floats) -> Floats:
+        if typical is None:
+            return np.zeros((1, len(positions)))
+        return np.array([np.interp(positions, self.positions, row) for row in typical])
+
+
+def keepsake(curve: Curve, max_points: int) -> Curve:
+    """A copy without gaps and of bounded size, from which to found a reference later."""
+    values, grid = curve.values.copy(), None if curve.grid is None else curve.grid.copy()
+    if curve.has_gaps:
+        values = _fill(values, curve.positions(), np.zeros((1, values.shape[1])))
+    if values.shape[1] > 4 * max_points:  # cell means of cell means this fine lose next to nothing
+        values = _cell_means(values, curve.positions(), np.linspace(0, 1, 4 * max_points))
+        grid = None
+    return Curve(values, curve.names, grid, curve.duration, False)
+
+
+def _same(one: Floats, other: Floats) -> bool:
+    """Whether two grids agree to a hundredth of a step."""
+    return len(one) == len(other) and bool(np.abs(one - other).max() * len(one) < 0.01)
+
+
+def _fill(values: Floats, positions: Floats, guide: Floats) -> Floats:
+    deviations = values - guide
+    for row in deviations:
+        known = ~np.isnan(row)
+        row[:] = np.interp(positions, positions[known], row[known])
+    return np.where(np.isnan(values), deviations + guide, values)
+
+
+@njit(cache=True)
+def _cell_means(values: Floats, own: Floats, positions: Floats) -> Floats:
+    """The mean of the line through the samples, over the cell around each position."""
+    points = len(positions)
+    means = np.empty((len(values), points))
+    lows, highs = np.empty(points), np.empty(points)
+    for channel in range(len(values)):
+        row = values[channel]
+        i, left, level = 0, 0.0, row[0]
+        for cell in range(points):
+            right = (positions[cell] + positions[cell + 1]) / 2 if cell + 1 < points else 1.0
+            start, base = left, level  # areas are taken from `base`, so a constant stays exact
+            area, low, high = 0.0, level, level
+            while i + 2 < len(own) and own[i + 1] <= right:
+                i += 1
+                area += (own[i] - left) * ((level - base) + (row[i] - base)) / 2
+                left, level = own[i], row[i]
+                low, high = min(low, level), max(high, level)
+            share = (right - own[i]) / max(own[i + 1] - own[i], 1e-300)
+            edge = row[i] + (row[i + 1] - row[i]) * share
+            area += (right - left) * ((level - base) + (edge - base)) / 2
+            left, level = right, edge
+            means[channel, cell] = base + area / max(right - start, 1e-300)
+            lows[cell], highs[cell] = min(low, edge), max(high, edge)
+        if len(own) > 8 * points:  # a mean over fewer samples leaves enough of a spike
+            _restore_spikes(means[channel], lows, highs)
+    return means
+
+
+@njit(cache=True)
+def _restore_spikes(means: Floats, lows: Floats, highs: Floats) -> None:
+    """Add to each mean the part of its cell's overshoot that noise does not explain."""
+    points = len(means)
+    overshoots = np.empty(points)
+    usual = spread = 0.0
+    for cell in range(points):
+        before, after = means[max(cell - 1, 0)], means[min(cell + 1, points - 1)]
+        up = max(highs[cell] - max(before, means[cell], after), 0.0)
+        down = max(min(before, means[cell], after) - lows[cell], 0.0)
+        overshoots[cell] = up if up > down else -down
+        usual += max(up, down) / points
+    for cell in range(points):
+        spread += abs(abs(overshoots[cell]) - usual) / points
+    for cell in range(points):
+        excess = abs(overshoots[cell]) - usual - SPIKE_DEVIATIONS * spread
+        if excess > 0:
+            means[cell] += excess if overshoots[cell] > 0 else -excess
