@@ -22,7 +22,6 @@ Reason = Literal[
     "bad_sample",
     "bad_command",
     "too_many_sensors",
-    "wrong_partition",
 ]
 
 

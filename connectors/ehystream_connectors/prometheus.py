@@ -10,10 +10,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from ehystream.verdict import Status
 from ehystream_connectors.health import Health
 from ehystream_connectors.messages import Message, Reason, VerdictMessage
-from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.sensor_series import SensorSeries
+from ehystream_connectors.sensor_series import Observed, SensorSeries
 
-Incident = Literal["offset_gap", "commit_failed", "state_lost"]
+Incident = Literal[
+    "offset_gap", "commit_failed", "state_lost", "split_sensor", "partitions_changed"
+]
 
 # From a short curve to a refresh of a many-channel sensor.
 _SCORING_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 1.0)
@@ -29,7 +30,7 @@ class Metrics:
     """
 
     def __init__(
-        self, pipeline: Pipeline, health: Health, clock: Callable[[], float] = time.time
+        self, pipeline: Observed, health: Health, clock: Callable[[], float] = time.time
     ) -> None:
         self._pipeline = pipeline
         self._health = health

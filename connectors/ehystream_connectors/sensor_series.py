@@ -9,11 +9,13 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
+from typing import Protocol
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from ehystream.fleet import SensorStatus
 from ehystream_connectors.messages import EventMessage, VerdictMessage
-from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.settings import Settings
 
 # Flags are counted over curves, not minutes, so that one rule fits every cycle time.
 RECENT_CURVES = 100
@@ -40,10 +42,21 @@ class _Row:
     events: dict[str, float] = field(default_factory=dict)
 
 
+class Observed(Protocol):
+    """A pipeline, or several seen as one."""
+
+    settings: Settings
+
+    @property
+    def refreshes(self) -> int: ...
+
+    def sensors(self) -> list[SensorStatus]: ...
+
+
 class SensorSeries:
     """A collector of the `ehystream_sensor_*` series of the sensors that a pipeline holds."""
 
-    def __init__(self, pipeline: Pipeline, clock: Callable[[], float]) -> None:
+    def __init__(self, pipeline: Observed, clock: Callable[[], float]) -> None:
         self._pipeline = pipeline
         self._clock = clock
         self._rows: dict[str, _Row] = {}

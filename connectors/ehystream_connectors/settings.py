@@ -7,6 +7,7 @@ a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgs
 
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import Meta
@@ -64,12 +65,28 @@ class Settings:
     max_record_bytes: Positive = setting(4 * 2**20, LIMITS, "Larger JSON records are rejected.")
 
     brokers: str = setting("127.0.0.1:9092", BROKER, "Bootstrap servers, separated by commas.")
+    tls: bool = setting(False, BROKER, "Connect with TLS. A CA or a certificate implies it.")
+    tls_ca: Path | None = setting(None, BROKER, "CA certificates to trust, not the system's.")
+    tls_cert: Path | None = setting(None, BROKER, "Client certificate, in PEM.")
+    tls_key: Path | None = setting(None, BROKER, "Its key, unless the same file holds it.")
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = setting(
+        "PLAIN", BROKER, "How to log in."
+    )
+    sasl_username: str = setting("", BROKER, "Log in with SASL as this user.")
+    sasl_password: str = setting("", BROKER, "The SASL password.", secret=True)
+    sasl_password_file: Path | None = setting(
+        None, BROKER, "File with the password, in place of EHYSTREAM_SASL_PASSWORD."
+    )
+    kafka_option: dict[str, str] = setting({}, BROKER, "Another option for kafka-python's clients.")
 
     input: str = setting("curves", SERVICE, "Topic of curves and operator commands.")
     output: str = setting("flags", SERVICE, "Topic for verdicts and events.")
     group: str = setting("ehystream", SERVICE, "Consumer group. Replicas share one.")
     publish: Literal["flags", "all"] = setting(
         "flags", SERVICE, "Send only outliers and events, or every verdict."
+    )
+    delivery: Literal["exactly-once", "at-least-once"] = setting(
+        "exactly-once", SERVICE, "At-least-once is for brokers without transactions."
     )
     listed_sensors: Positive = setting(
         500, SERVICE, "Most sensors with Prometheus series of their own. Troubled ones come first."

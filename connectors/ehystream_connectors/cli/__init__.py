@@ -6,7 +6,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from ehystream_connectors.cli.demo import demo
 from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.cli.run import run
+from ehystream_connectors.cli.sensors import sensors
 from ehystream_connectors.logs import is_json, printable
 from ehystream_connectors.settings import SettingsError
 
@@ -36,6 +39,9 @@ def _root(
 
 
 # Commands, in the order of --help.
+app.command()(demo)
+app.command()(run)
+app.add_typer(sensors, name="sensors")
 
 
 def main() -> None:

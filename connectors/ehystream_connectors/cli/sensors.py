@@ -1,0 +1,92 @@
+"""``ehystream sensors``: list and instruct the sensors of a Kafka service."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.logs import printable
+from ehystream_connectors.settings import BROKER, Settings
+
+if TYPE_CHECKING:
+    from ehystream_connectors.commands import AnyCommand
+
+sensors = typer.Typer(no_args_is_help=True, help="List and instruct a Kafka service's sensors.")
+
+Sensor = Annotated[str, typer.Argument(help="The sensor's name.")]
+_of_service = with_settings(BROKER, "input", "group")
+
+
+@sensors.command("list")
+@_of_service
+def list_(
+    settings: Settings,
+    form: Annotated[Literal["table", "jsonl"], typer.Option("--format")] = "table",
+) -> None:
+    """Show each sensor's partition, state and warm-up progress, as last committed."""
+    from ehystream_connectors.kafka import refusals, state_topic
+    from ehystream_connectors.messages import encode
+
+    with refusals.as_failures(settings, waiting=False):
+        rows = state_topic.statuses(settings)
+    if form == "table":
+        print("partition  state    warm-up  sensor")
+    for name, partition, status in rows:
+        state, progress = status.state, status.progress
+        if form == "table":
+            print(f"{partition:>9}  {state:<7}  {progress:>7.0%}  {printable(name)}")
+        else:
+            row = {"sensor": name, "partition": partition, "state": state, "progress": progress}
+            print(encode(row).decode())
+    for name, count in Counter(name for name, _, _ in rows).items():
+        if count > 1:
+            print(f"warning: {name!r} has a reference on {count} partitions", file=sys.stderr)
+
+
+@sensors.command()
+@_of_service
+def accept(sensor: Sensor, settings: Settings) -> None:
+    """Take a sensor's current behaviour as its new normal."""
+    from ehystream_connectors.commands import Accept
+
+    _send(settings, [Accept(sensor)])
+
+
+@sensors.command()
+@_of_service
+def freeze(sensor: Sensor, settings: Settings) -> None:
+    """Make a sensor stop learning. It goes on judging."""
+    from ehystream_connectors.commands import Freeze
+
+    _send(settings, [Freeze(sensor)])
+
+
+@sensors.command()
+@_of_service
+def unfreeze(sensor: Sensor, settings: Settings) -> None:
+    """Let a frozen sensor learn again."""
+    from ehystream_connectors.commands import Unfreeze
+
+    _send(settings, [Unfreeze(sensor)])
+
+
+@sensors.command()
+@_of_service
+def reset(sensor: Sensor, settings: Settings) -> None:
+    """Make a sensor forget everything and warm up again."""
+    from ehystream_connectors.commands import Reset
+
+    _send(settings, [Reset(sensor)])
+
+
+def _send(settings: Settings, parts: "Sequence[AnyCommand]") -> None:
+    from ehystream_connectors.kafka import sending
+
+    sending.command(settings, parts)
+    print(
+        "Sent. The service obeys it after the curves before it, or puts it among the dead letters.",
+        file=sys.stderr,
+    )

@@ -1,0 +1,1 @@
+"""Apache Kafka as the source, the sink and the only store."""

@@ -1,0 +1,230 @@
+"""One input partition: its detectors, and which of them the state topic lacks."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import msgspec
+from kafka import OffsetAndMetadata
+
+from ehystream.errors import SnapshotError
+from ehystream_connectors import messages
+from ehystream_connectors.kafka import state_records, topics
+from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter
+from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status, StoredState
+from ehystream_connectors.messages import Message, Record, Rejected, VerdictMessage
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.prometheus import Incident
+from ehystream_connectors.settings import Settings
+
+# Snapshot bytes that a byte of input pays for. More would shorten the replay after a crash.
+STATE_SHARE = 0.5
+# Snapshot bytes in one commit, which the flags in it have to wait for.
+MAX_BURST_BYTES = 4 * 2**20
+# A slow sensor is saved after this long regardless, well before retention takes its records.
+MAX_UNSAVED_SECONDS = 6 * 3600
+
+Report = Callable[[Incident, str], None]
+
+
+class _Note(msgspec.Struct, tag_field="format", tag=1):
+    """The metadata of a committed offset."""
+
+    epoch: int
+    replay_from: int
+    has_snapshots: bool
+
+
+class _Unsaved(NamedTuple):
+    offset: int
+    since: float
+
+
+class Partition:
+    """Judges one partition's records, after a silent replay of those its snapshots lack.
+
+    Each partition has a pipeline of its own, so its verdicts never depend on which other
+    partitions happen to share a replica.
+
+    Attributes:
+        position: The offset of the next record to take.
+    """
+
+    def __init__(self, number: int, settings: Settings, report: Report) -> None:
+        self.number = number
+        self.pipeline = Pipeline(settings)
+        self.position = 0
+        self._settings = settings
+        self._report = report
+        self._epoch = 0
+        self._live_from = 0
+        self._committed: OffsetAndMetadata | None = None
+        self._saved_up_to: dict[str, int] = {}
+        self._unsaved: dict[str, _Unsaved] = {}  # oldest first
+        self._chunks: dict[str, int] = {}
+        self._listed: dict[str, Status] = {}
+        self._credit = 0.0
+
+    @property
+    def replaying(self) -> bool:
+        """Whether it is still short of the committed offset."""
+        return self.position < self._live_from
+
+    @property
+    def saved(self) -> bool:
+        """Whether the snapshots include every record taken."""
+        return not self._unsaved
+
+    def restore(
+        self, stored: StoredState, committed: OffsetAndMetadata | None, first: int, end: int
+    ) -> None:
+        """Take up the snapshots, and choose where to read on between the input's two ends."""
+        for sensor, data in stored.snapshots():
+            try:
+                self.pipeline.restore(sensor, data)
+            except SnapshotError as error:
+                stored.damaged[sensor] = str(error)
+        for sensor, why in stored.damaged.items():
+            then = "goes on from an older one" if sensor in self.pipeline else "warms up again"
+            self._incident(
+                "state_lost", f"the snapshot of {sensor!r} is unusable: {why}; it {then}"
+            )
+        mark = self._starting_mark(max(stored.marks.values(), default=None), committed, first, end)
+        self._epoch, self._live_from = mark.epoch, mark.position
+        self.position = max(mark.replay_from, first)
+        self._committed = committed
+        self._chunks, self._listed = stored.chunks, stored.statuses
+        self._saved_up_to = {
+            sensor: taken.position
+            for sensor, taken in stored.marks.items()
+            if taken.epoch == mark.epoch and sensor in self.pipeline
+        }
+
+    def take(self, record: Any, batch: Batch) -> None:
+        """Run a record through the pipeline, and add what comes of it to the batch."""
+        origin = f"{record.topic}/{record.partition}/{record.offset}"
+        live = record.offset >= self._live_from
+        self._credit += STATE_SHARE * len(record.value or b"")
+        try:
+            item = self.pipeline.decode(Record(record.value, record.key, origin, record.timestamp))
+            if record.offset < self._saved_up_to.get(item.sensor, 0):
+                return
+            started = time.perf_counter()
+            try:
+                results = self.pipeline.apply(item)
+            finally:
+                if item.sensor not in self._unsaved and item.sensor in self.pipeline:
+                    self._unsaved[item.sensor] = _Unsaved(record.offset, time.monotonic())
+        except Rejected as error:
+            if live:
+                rejection = Rejected(error.reason, str(error), origin)
+                batch.rejections.append(rejection)
+                topic = topics.dead_letters(self._settings)
+                batch.results.append(dead_letter(topic, record, rejection))
+            return
+        if live and results:
+            batch.scoring_seconds.append(time.perf_counter() - started)
+            batch.timestamps_ms.append(record.timestamp)
+            batch.messages += results
+            batch.results += [
+                Outgoing(self._settings.output, messages.encode(result), result.sensor.encode())
+                for result in results
+                if self._is_published(result)
+            ]
+
+    def checkpoint(self, batch: Batch, *, leaving: bool = False) -> OffsetAndMetadata | None:
+        """Add the state that is due to the batch. Returns the offset to commit with it, if any.
+
+        The partition counts that state as stored, so it must be discarded if the commit fails.
+        """
+        if self.replaying:
+            return None
+        self._credit = MAX_BURST_BYTES if leaving else min(self._credit, MAX_BURST_BYTES)
+        records = self._due_snapshots()
+        note = _Note(self._epoch, self._replay_from(), bool(self._chunks))
+        offset = OffsetAndMetadata(self.position, msgspec.json.encode(note).decode(), -1)
+        if not records and self._committed and offset[:2] == self._committed[:2]:
+            return None
+        topic = topics.state(self._settings)
+        for key, value in records + self._changed_statuses():
+            batch.state.append(Outgoing(topic, value, key, partition=self.number))
+        self._committed = offset
+        return offset
+
+    def _is_published(self, message: Message) -> bool:
+        routine = isinstance(message, VerdictMessage) and message.status != "outlier"
+        return not routine or self._settings.publish == "all"
+
+    def _replay_from(self) -> int:
+        return next((unsaved.offset for unsaved in self._unsaved.values()), self.position)
+
+    def _due_snapshots(self) -> list[StateRecord]:
+        """Spend the credit on the sensors that have been unsaved longest."""
+        records: list[StateRecord] = []
+        overdue = time.monotonic() - MAX_UNSAVED_SECONDS
+        while self._unsaved:
+            sensor, unsaved = next(iter(self._unsaved.items()))
+            if self._credit <= 0 and (records or unsaved.since > overdue):
+                break
+            del self._unsaved[sensor]
+            data = self.pipeline.snapshot(sensor)
+            mark = Mark(self._epoch, self.position, self._replay_from())
+            new = state_records.snapshot_records(sensor, data, mark, self._chunks.get(sensor, 0))
+            self._chunks[sensor] = sum(value is not None for _, value in new)
+            if self._credit > 0:
+                self._credit -= len(data)
+            records += new
+        return records
+
+    def _changed_statuses(self) -> list[StateRecord]:
+        records = []
+        for sensor, state, progress in self.pipeline.sensors():
+            if (status := Status(state, float(progress))) != self._listed.get(sensor):
+                self._listed[sensor] = status
+                records.append(state_records.status_record(sensor, status))
+        return records
+
+    def _starting_mark(
+        self, newest: Mark | None, committed: OffsetAndMetadata | None, first: int, end: int
+    ) -> Mark:
+        if committed is None:
+            mark = newest or Mark(0, first, first)
+            if newest:
+                self._incident(
+                    "offset_gap",
+                    f"the group's offset has expired; going on from the last snapshot, at "
+                    f"{mark.position}. Flags sent after that snapshot will be sent again",
+                )
+        else:
+            try:
+                note = msgspec.json.decode(committed.metadata or "", type=_Note)
+                mark = Mark(note.epoch, committed.offset, note.replay_from)
+                if note.has_snapshots and newest is None:
+                    self._incident(
+                        "state_lost", "its snapshots are gone; the sensors warm up again"
+                    )
+            except msgspec.DecodeError:
+                mark = Mark(newest.epoch + 1 if newest else 0, committed.offset, committed.offset)
+                if newest:
+                    self._incident(
+                        "offset_gap",
+                        f"the group's offset was moved to {mark.position} from outside",
+                    )
+        if mark.position > end:
+            self._incident(
+                "offset_gap",
+                f"the input ends at {end}, before the group's offset {mark.position}: it was "
+                f"truncated or made anew. Reading it from {first}",
+            )
+            return Mark(mark.epoch + 1, first, first)
+        if mark.replay_from < first:
+            unjudged = max(first - mark.position, 0)
+            self._incident(
+                "offset_gap",
+                f"offsets {mark.replay_from} to {first - 1} were deleted from the input, so the "
+                f"references lack them; {unjudged} of them were never judged",
+            )
+        return mark
+
+    def _incident(self, kind: Incident, text: str) -> None:
+        self._report(kind, f"partition {self.number}: {text}")

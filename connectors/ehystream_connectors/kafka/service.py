@@ -1,0 +1,224 @@
+"""The service's main loop."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+
+from kafka import TopicPartition
+from kafka.errors import KafkaError
+
+from ehystream_connectors.health import Health
+from ehystream_connectors.kafka import clients, refusals, state_topic, topics
+from ehystream_connectors.kafka.batch import Batch
+from ehystream_connectors.kafka.delivery import AtLeastOnce, ExactlyOnce
+from ehystream_connectors.kafka.holdings import Holdings
+from ehystream_connectors.kafka.membership import Membership
+from ehystream_connectors.kafka.partition import Partition
+from ehystream_connectors.kafka.state_records import StoredState
+from ehystream_connectors.messages import Sink
+from ehystream_connectors.prometheus import Incident, Metrics
+from ehystream_connectors.settings import Settings
+
+log = logging.getLogger(__name__)
+
+# A commit costs several round trips, and a flag is invisible until it is done.
+COMMIT_SECONDS = 0.1
+# Bounds a transaction, and with it memory and the wait for a flag, while working off a backlog.
+MAX_BATCH_RECORDS = 2000
+# A silent broker looks like an idle topic, so it is asked for its end offsets this often.
+PROBE_SECONDS = 2.0
+PROBE_TIMEOUT_MS = 5000
+RETRY_SECONDS = 1.0
+# Saving state at a stop only shortens the next start, so it gets a part of the usual 30 s of grace.
+FAREWELL_SECONDS = 10.0
+
+
+class Service:
+    """Reads curves, and commits flags, dead letters, state and offsets.
+
+    There is one way to recover, whatever went wrong: drop the clients and all that is in memory,
+    and start again from what Kafka has committed.
+    """
+
+    def __init__(self, settings: Settings, sinks: Sequence[Sink] = ()) -> None:
+        self.health = Health()
+        self._settings = settings
+        self._holdings = Holdings(settings)
+        self.metrics = Metrics(self._holdings, self.health)
+        self._sinks = [self.metrics, *sinks]
+        self._delivery: ExactlyOnce | AtLeastOnce | None = None
+        self._stopping = threading.Event()
+
+    def stop(self) -> None:
+        """Make `run` return after the current commit."""
+        self._stopping.set()
+
+    def run(self) -> None:
+        """Serve until `stop`. Raises Failure on a problem that waiting cannot cure."""
+        while not self._stopping.is_set():
+            self.health.beat()
+            try:
+                with refusals.as_failures(self._settings), ExitStack() as cleanup:
+                    self._connect(cleanup)
+                    self._serve()
+            except KafkaError as error:
+                self.health.unready(f"waiting for Kafka: {error}")
+                log.warning("waiting for Kafka at %s: %s", self._settings.brokers, error)
+                self._stopping.wait(RETRY_SECONDS)
+
+    def _connect(self, cleanup: ExitStack) -> None:
+        self._admin = cleanup.enter_context(closing(clients.admin(self._settings)))
+        self._prepare_topics()
+        self._consumer = clients.consumer(self._settings, self._settings.group)
+        cleanup.callback(self._disconnect)
+        self._membership = Membership(self._consumer)
+        self._consumer.subscribe([self._settings.input], listener=self._membership)
+
+    def _disconnect(self) -> None:
+        self._release("disconnected")
+        with suppress(KafkaError):
+            clients.bounded(lambda: self._consumer.close(autocommit=False, timeout_ms=2000))
+
+    def _serve(self) -> None:
+        held: list[TopicPartition] | None = None
+        probed = 0.0
+        while not self._stopping.is_set():
+            self.health.beat()
+            started = time.monotonic()
+            fetched = self._consumer.poll(500 if held is None else 100, MAX_BATCH_RECORDS)
+            if (assignment := self._membership.assignment) is not held:
+                self._release("the group is rebalancing")
+                if held := assignment:
+                    self._load(held)
+                continue
+            if held is None:
+                continue
+            batch = Batch()
+            for source in held:
+                partition = self._holdings.partitions[source.partition]
+                for record in fetched.get(source, ()):
+                    partition.take(record, batch)
+                    self.health.beat()
+                position = self._consumer.position(source, timeout_ms=clients.PATIENCE_MS)
+                partition.position = partition.position if position is None else position
+            self._commit(batch)
+            if started - probed > PROBE_SECONDS:
+                self._probe(held)
+                probed = started
+            if any(partition.replaying for partition in self._holdings.partitions.values()):
+                self.health.unready("replaying the input since the last snapshots")
+                continue
+            self.health.ready()
+            if fetched and all(self._is_drained(source) for source in held):
+                self._stopping.wait(started + COMMIT_SECONDS - time.monotonic())
+        self._save_all()
+
+    def _load(self, assignment: list[TopicPartition]) -> None:
+        """Shut out the previous owners, then restore what they committed. The order matters."""
+        self.health.unready("loading state")
+        settings, consumer, patience = self._settings, self._consumer, clients.PATIENCE_MS
+        numbers = [source.partition for source in assignment]
+        self._prepare_topics()
+        if settings.delivery == "exactly-once":
+            self._delivery = ExactlyOnce(settings, consumer, numbers)
+        else:
+            self._delivery = AtLeastOnce(settings, consumer)
+        share = replace(settings, memory_mib=max(settings.memory_mib // len(numbers), 1))
+        partitions = {number: Partition(number, share, self._incident) for number in numbers}
+        with closing(clients.consumer(settings)) as reader:
+            for source in assignment:
+                committed = consumer.committed(source, metadata=True, timeout_ms=patience)
+                stored = StoredState()
+                store = TopicPartition(topics.state(settings), source.partition)
+                for record in state_topic.read(reader, self._admin, store):
+                    if self._stopping.is_set():
+                        return
+                    self.health.beat()
+                    stored.add(record.key, record.value)
+                first = consumer.beginning_offsets([source], timeout_ms=patience)[source]
+                partition = partitions[source.partition]
+                partition.restore(stored, committed, first, topics.end_offset(self._admin, source))
+                consumer.seek(source, partition.position)
+        consumer.resume(*assignment)
+        self._holdings.replace(partitions)
+        log.info("holding partitions %s, with %d sensors", numbers, len(self._holdings.sensors()))
+
+    def _commit(self, batch: Batch, *, leaving: bool = False) -> None:
+        offsets = {
+            TopicPartition(self._settings.input, number): offset
+            for number, partition in self._holdings.partitions.items()
+            if (offset := partition.checkpoint(batch, leaving=leaving))
+        }
+        if not offsets or self._delivery is None:
+            return
+        try:
+            self._delivery.commit(batch, offsets)
+        except KafkaError as error:
+            self._incident("commit_failed", f"a commit failed, and its work is redone: {error}")
+            raise
+        self._count(batch)
+
+    def _count(self, batch: Batch) -> None:
+        for message in batch.messages:
+            for sink in self._sinks:
+                sink.observe(message)
+        for seconds in batch.scoring_seconds:
+            self.metrics.scored(seconds)
+        now = time.time()
+        for timestamp in batch.timestamps_ms:
+            if timestamp >= 0:
+                self.metrics.delayed(now - timestamp / 1000)
+        for rejection in batch.rejections:
+            self.metrics.reject(rejection.reason)
+        if batch.rejections:
+            first, count = batch.rejections[0], len(batch.rejections)
+            log.warning("%d dead letters, the first at %s: %s", count, first.position, first)
+
+    def _probe(self, held: list[TopicPartition]) -> None:
+        """Measure the lag, which also shows that the broker answers, and look for split sensors."""
+        asked = held or [TopicPartition(self._settings.input, 0)]
+        ends = self._consumer.end_offsets(asked, timeout_ms=PROBE_TIMEOUT_MS)
+        self.metrics.lag(
+            {
+                number: max(ends[TopicPartition(self._settings.input, number)] - p.position, 0)
+                for number, p in self._holdings.partitions.items()
+            }
+        )
+        for sensor, numbers in self._holdings.newly_split().items():
+            self._incident(
+                "split_sensor",
+                f"sensor {sensor!r} arrives on partitions {numbers} and has a reference on each. "
+                "Key its records by sensor, with one partitioner",
+            )
+
+    def _is_drained(self, source: TopicPartition) -> bool:
+        end = self._consumer.highwater(source) or 0
+        return self._holdings.partitions[source.partition].position >= end
+
+    def _save_all(self) -> None:
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        live = [p for p in self._holdings.partitions.values() if not p.replaying]
+        while not all(p.saved for p in live) and time.monotonic() < deadline:
+            self._commit(Batch(), leaving=True)
+
+    def _release(self, why: str) -> None:
+        self.health.unready(why)
+        self._holdings.replace({})
+        self.metrics.lag({})
+        if self._delivery:
+            self._delivery.close()
+            self._delivery = None
+
+    def _prepare_topics(self) -> None:
+        if clients.bounded(lambda: topics.prepare(self._admin, self._settings)):
+            self._incident(
+                "partitions_changed",
+                "the input has gained partitions. A sensor that moves to another warms up again",
+            )
+
+    def _incident(self, kind: Incident, text: str) -> None:
+        self.metrics.incident(kind)
+        log.error("%s: %s", kind, text)

@@ -1,0 +1,54 @@
+"""Reads the state topic."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from kafka import TopicPartition
+from kafka.errors import KafkaTimeoutError
+
+from ehystream.errors import SnapshotError
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.kafka import clients, state_records, topics
+from ehystream_connectors.kafka.state_records import Status
+from ehystream_connectors.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def read(reader: Any, admin: Any, partition: TopicPartition) -> Iterator[Any]:
+    """Every committed record of a partition, waiting for the transactions that are open now."""
+    end = topics.end_offset(admin, partition)
+    reader.assign([partition])
+    reader.seek_to_beginning(partition)
+    reached, moved = -1, time.monotonic()
+    # Transaction markers take offsets, so only the position tells where the end is.
+    while (position := reader.position(partition, timeout_ms=clients.PATIENCE_MS)) != end:
+        if position is not None and position > end:
+            return
+        if position is not None and position > reached:
+            reached, moved = position, time.monotonic()
+        elif time.monotonic() - moved > clients.PATIENCE_SECONDS:
+            raise KafkaTimeoutError(f"reading {partition.topic} has stalled at offset {reached}")
+        yield from reader.poll(timeout_ms=50).get(partition, ())
+
+
+def statuses(settings: Settings) -> list[tuple[str, int, Status]]:
+    """The name, partition and status of a group's sensors, by name."""
+    topic = topics.state(settings)
+    found: dict[tuple[str, int], Status] = {}
+    with closing(clients.admin(settings)) as admin, closing(clients.consumer(settings)) as reader:
+        count = topics.partitions(admin, topic)
+        if not count:
+            raise Failure(f"the group {settings.group!r} has never run on {settings.input!r}")
+        for number in range(count):
+            for record in read(reader, admin, TopicPartition(topic, number)):
+                if record.value and (record.key or b"").startswith(state_records.STATUS):
+                    try:
+                        sensor, status = state_records.read_status(record.key, record.value)
+                        found[sensor, number] = status
+                    except SnapshotError as error:
+                        log.warning("%s/%d/%d: %s", topic, number, record.offset, error)
+    return [(sensor, number, status) for (sensor, number), status in sorted(found.items())]
