@@ -1,0 +1,155 @@
+"""Real parts end to end: Kafka, the service, Prometheus, Alertmanager and a webhook on loopback."""
+
+import json
+import math
+import re
+import subprocess
+import sys
+import threading
+import uuid
+from contextlib import ExitStack, closing, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+
+import pytest
+from kafka import KafkaAdminClient, KafkaProducer
+
+from tests.support.deploy import DASHBOARDS, RULES, load
+from tests.support.kafka import brokers
+from tests.support.pipeline import records, waves
+from tests.support.prometheus import alertmanager, eventually, free_address, get, prometheus
+
+HEALTHY = ["lathe", "mill", "drill"]
+FAULTY = "press"
+VARIABLES = {"$job": "ehystream", "$sensor": FAULTY, "$__rate_interval": "5m", "$__range": "1h"}
+
+
+@contextmanager
+def webhook():
+    """Yield a URL, and the list of the alerts that are posted to it."""
+    alerts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            alerts.extend(json.loads(body)["alerts"])
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", alerts
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def service(address, topic):
+    """Yield the HOST:PORT of a ready service that has fewer places for series than sensors."""
+    http = free_address()
+    command = [sys.executable, "-m", "ehystream_connectors", "run", "--brokers", address]
+    command += ["--input", topic, "--output", f"{topic}-flags", "--group", topic]
+    with subprocess.Popen([*command, "--http", http, "--listed-sensors", "2"]) as process:
+
+        def is_ready():
+            assert process.poll() is None
+            return get(f"http://{http}/readyz")[0] == 200
+
+        try:
+            eventually(is_ready, "the service")
+            yield http
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    """The running chain, after a healthy spell and then a lasting fault of one sensor."""
+    home, topic = tmp_path_factory.mktemp("chain"), f"chain-{uuid.uuid4().hex}"
+    with ExitStack() as stack:
+        address = stack.enter_context(brokers())
+        with closing(KafkaAdminClient(bootstrap_servers=address)) as admin:
+            admin.create_topics({topic: {"num_partitions": 2, "replication_factor": 1}})
+        producer = stack.enter_context(closing(KafkaProducer(bootstrap_servers=address)))
+
+        def send(sensor, values):
+            for future in [producer.send(topic, value, sensor.encode()) for value in values]:
+                future.get(timeout=60)
+
+        def send_curves(sensor, curves):
+            send(sensor, [record.value for record in records(curves, sensor)])
+
+        hook, alerts = stack.enter_context(webhook())
+        config = load("prometheus/alertmanager.yml")
+        config["route"] |= {"group_wait": "0s", "group_interval": "1s"}
+        config["receivers"][0]["webhook_configs"] = [{"url": hook}]
+        manager = stack.enter_context(alertmanager(home, config))
+        http = stack.enter_context(service(address, topic))
+        server = stack.enter_context(prometheus(home, [http], [RULES], [manager]))
+
+        for seed, sensor in enumerate(HEALTHY):
+            send_curves(sensor, waves(150, seed))
+        server.wait_for("sum(ehystream_curves_total) == 450")
+        send_curves(FAULTY, waves(150, 10))
+        server.wait_for("sum(ehystream_curves_total) == 600")
+        send("stray", [b"not JSON"])
+        server.wait_for('ALERTS{alertname="EhystreamDeadLetters", alertstate="firing"}')
+        before = SimpleNamespace(
+            firing=server.query('ALERTS{alertstate="firing"}'),
+            series=server.query(f'ehystream_sensor_score{{sensor="{FAULTY}"}}'),
+        )
+
+        send_curves(FAULTY, waves(150, 11) + 2)
+        send_curves("new", waves(5))
+        server.wait_for("sum(ehystream_curves_total) == 755")
+        yield SimpleNamespace(prometheus=server, alerts=alerts, before=before)
+
+
+def test_a_fault_of_a_sensor_past_the_cap_reaches_the_webhook(chain):
+    assert [a["metric"]["alertname"] for a in chain.before.firing] == ["EhystreamDeadLetters"]
+    assert chain.before.series == []
+
+    def received():
+        return {(a["labels"]["alertname"], a["labels"].get("sensor")): a for a in chain.alerts}
+
+    eventually(lambda: len(received()) >= 3, "three alerts")
+    assert received().keys() == {
+        ("EhystreamDeadLetters", None),
+        ("EhystreamSensorFlagging", FAULTY),
+        ("EhystreamSensorChanged", FAULTY),
+    }
+    page = received()["EhystreamSensorFlagging", FAULTY]
+    assert (page["status"], page["labels"]["severity"]) == ("firing", "critical")
+    assert re.match(rf"{FAULTY}: \d+ of the last 100 curves", page["annotations"]["summary"])
+
+
+def fill(query):
+    return re.sub(r"\$\w+", lambda variable: VARIABLES[variable[0]], query)
+
+
+@pytest.mark.parametrize(
+    "panel",
+    [
+        pytest.param(panel, id=f"{name}: {panel['title']}")
+        for name, dashboard in DASHBOARDS.items()
+        for panel in dashboard["panels"]
+    ],
+)
+def test_every_query_of_a_panel_returns_data(chain, panel):
+    assert panel["targets"]
+    for target in panel["targets"]:
+        for series in chain.prometheus.wait_for(fill(target["expr"])):
+            assert math.isfinite(float(series["value"][1]))
+            for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", "")):
+                assert label in series["metric"]
+
+
+@pytest.mark.parametrize("name", DASHBOARDS)
+def test_every_variable_offers_the_value_that_the_queries_used(chain, name):
+    variables = [v for v in DASHBOARDS[name]["templating"]["list"] if v["type"] == "query"]
+    assert variables
+    for variable in variables:
+        selector, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
+        offered = {series["metric"][label] for series in chain.prometheus.query(fill(selector))}
+        assert VARIABLES[f"${variable['name']}"] in offered
