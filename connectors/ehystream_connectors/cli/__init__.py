@@ -10,6 +10,7 @@ from ehystream_connectors.cli.demo import demo
 from ehystream_connectors.cli.failure import Failure
 from ehystream_connectors.cli.run import run
 from ehystream_connectors.cli.sensors import sensors
+from ehystream_connectors.cli.watch import watch
 from ehystream_connectors.logs import is_json, printable
 from ehystream_connectors.settings import SettingsError
 
@@ -41,6 +42,7 @@ def _root(
 # Commands, in the order of --help.
 app.command()(demo)
 app.command()(run)
+app.command()(watch)
 app.add_typer(sensors, name="sensors")
 
 

@@ -65,9 +65,9 @@ function chart({ label, width, height, xs, ys, xTitle, yTitle, xPadding = 0, log
   const powers = Array.from({ length: logarithmic ? yRange[1] : 0 }, (_, i) => 10 ** (i + 1));
   const yTicks = powers.length > 1
     ? powers.filter((v, i) => warp(v) >= yRange[0] && i % Math.ceil(powers.length / 6) === 0)
-    : ticks(extent(ys, 0.02), height / 40);
-  const longest = Math.max(2, ...yTicks.map((value) => number(value, 12).length));
-  const box = { left: 7 * longest + (yTitle ? 30 : 10), right: width - 14, top: 8, bottom: height - (xTitle ? 38 : 22) };
+    : ticks(extent(ys, 0.02), Math.max(4, height / 40));
+  const longest = Math.max(5, ...yTicks.map((value) => number(value, 12).length));
+  const box = { left: 7 * longest + 24, right: width - 14, top: 8, bottom: height - (xTitle ? 38 : 22) };
   const x = (v) => box.left + ((v - xRange[0]) / (xRange[1] - xRange[0])) * (box.right - box.left);
   const y = (v) => box.bottom - ((warp(v) - yRange[0]) / (yRange[1] - yRange[0])) * (box.bottom - box.top);
   const middle = { "text-anchor": "middle" };
@@ -84,8 +84,8 @@ function chart({ label, width, height, xs, ys, xTitle, yTitle, xPadding = 0, log
   return { node, box, x, y, trace, add: (...marks) => fill(node, {}, marks) };
 }
 
-function evidenceChart({ evidence: { grid, curve, lower, median, upper }, region }, width, height) {
-  const plot = chart({ label: "The flagged curve over its reference band", width, height, xs: grid, ys: [...curve, ...lower, ...upper] });
+function bandChart({ grid, curve, lower, median, upper }, region, layout) {
+  const plot = chart({ ...layout, xs: [...grid, ...(region ?? [])], ys: [...curve, ...lower, ...upper] });
   if (region) {
     const [from, to] = region.map(plot.x);
     plot.add(svg("rect", { class: "region", x: from - 2, width: to - from + 4, y: plot.box.top, height: plot.box.bottom - plot.box.top }));
@@ -94,6 +94,15 @@ function evidenceChart({ evidence: { grid, curve, lower, median, upper }, region
     svg("path", { class: "band", d: plot.trace([...grid, ...grid.toReversed()], [...upper, ...lower.toReversed()]) }),
     svg("path", { class: "median", d: plot.trace(grid, median) }),
     svg("path", { class: "curve", d: plot.trace(grid, curve) }));
+}
+
+// The second chart takes the typical curve away, which shows a fault that is small beside the curve.
+function evidenceCharts({ evidence, region, channel }, width) {
+  const difference = { grid: evidence.grid };
+  for (const line of ["curve", "lower", "median", "upper"]) difference[line] = evidence[line].map((value, i) => value - evidence.median[i]);
+  return html("div", {},
+    bandChart(evidence, region, { label: "The curve over its reference band", width, height: 220, yTitle: channel ?? "value" }),
+    bandChart(difference, region, { label: "Its difference from the typical curve", width, height: 120, yTitle: "difference" }));
 }
 
 function gauge({ score, threshold }) {
@@ -111,13 +120,13 @@ const entryTag = (entry) => entry.type === "verdict"
 
 // A flag or an event in full, drawn into `target`.
 function showEntry(target, entry, heading, permalink) {
-  const about = [entry.id != null && `curve ${entry.id}`, entry.channel && `channel ${entry.channel}`, moment(entry.time)];
+  const about = [entry.id != null && `curve ${entry.id}`, moment(entry.time)];
   target.replaceChildren(html("div", { class: "detail" },
     html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
       html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [
-      evidenceChart(entry, Math.max(280, target.clientWidth - 40), 270),
+      evidenceCharts(entry, Math.max(280, target.clientWidth - 40)),
       html("div", { class: "foot" },
         legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: entry.region && "Where it differs" }),
         gauge(entry)),

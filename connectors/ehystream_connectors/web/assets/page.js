@@ -9,8 +9,17 @@ let shown = { key: undefined, entry: null, since: 0 };
 let round = 0;
 let timer;
 
+const request = (address) => fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+
+// Why no records are being processed, if so: a quiet page must not pass for a healthy plant.
+async function obstacle() {
+  const response = await request("readyz");
+  const text = await response.text();
+  return response.status === 503 ? text.trim() : null;
+}
+
 async function get(path, parameters) {
-  const response = await fetch(`${path}?${link(parameters).slice(1)}`, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) });
+  const response = await request(`${path}?${link(parameters).slice(1)}`);
   if (response.status === 404) return null;
   if (!response.ok) throw new Error(`HTTP ${response.status}`);
   return response.json();
@@ -33,7 +42,7 @@ function reconcile(list, rows) {
 }
 
 const strip = (recent, length) =>
-  svg("svg", { class: "strip", viewBox: `${recent.length - length} 0 ${length} 1`, preserveAspectRatio: "none", "aria-hidden": true },
+  svg("svg", { class: "strip", viewBox: `0 0 ${length} 1`, preserveAspectRatio: "none", "aria-hidden": true },
     svg("rect", { class: "seen", width: recent.length, height: 1 }),
     [...recent].map((bit, i) => bit === "1" && svg("rect", { class: "hit", x: i - 1, width: 2, height: 1 })));
 
@@ -86,7 +95,7 @@ function drawBoard(board) {
 }
 
 function connection(style, text) {
-  byId("connection").className = `tag ${style}`;
+  byId("connection").className = `tag clip ${style}`;
   byId("connection").textContent = text;
 }
 
@@ -99,13 +108,14 @@ async function refresh(navigated = false) {
     const key = linked("flag") ?? (dwelling ? shown.key : board.entries.find((entry) => entry.type === "verdict")?.key);
     const changed = navigated || key !== shown.key || !shown.entry;
     const entry = changed && key ? await get("api/flag", { key }) : null;
+    const why = await obstacle();
     if (mine !== round) return;
     if (changed) {
       shown = { key, entry, since: Date.now() };
       drawDetail();
     }
     drawBoard(board);
-    connection("live", "live");
+    connection(why ? "lost" : "live", why ? `not live: ${why}` : "live");
   } catch (error) {
     if (mine !== round) return;
     connection("lost", "no connection, retrying");

@@ -1,0 +1,89 @@
+"""Follows the output topic from outside any consumer group."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import msgspec
+from kafka import TopicPartition
+from kafka.errors import KafkaError
+
+from ehystream_connectors.health import Health
+from ehystream_connectors.kafka import clients, topics
+from ehystream_connectors.messages import EventMessage, Message, VerdictMessage
+from ehystream_connectors.settings import Settings
+
+log = logging.getLogger(__name__)
+
+BACKLOG = 5000  # offsets of each partition to read at the start: more flags than the page keeps
+MAX_MESSAGE_BYTES = 2**16  # several times a flag with its evidence
+# In an outage a poll just returns nothing, so the broker is asked about the topic this often.
+CHECK_SECONDS = 5.0
+_RETRY_SECONDS = 1.0
+
+
+class _Header(msgspec.Struct):
+    type: str
+
+
+def messages(settings: Settings, health: Health) -> Iterator[Message]:
+    """The topic's recent messages and then its new ones, without end and through outages."""
+    positions: dict[TopicPartition, int] = {}
+    while True:
+        try:
+            yield from _follow(settings, health, positions)
+        except KafkaError as error:
+            health.beat()
+            why = f"cannot read {settings.output!r} from Kafka: {error}"
+            if why != health.why_unready():
+                log.warning("%s; retrying", why)
+            health.unready(why)
+            time.sleep(_RETRY_SECONDS)
+
+
+def _follow(
+    settings: Settings, health: Health, positions: dict[TopicPartition, int]
+) -> Iterator[Message]:
+    topic = settings.output
+    with (
+        closing(clients.admin(settings)) as admin,
+        closing(clients.consumer(settings, reset="earliest")) as reader,
+    ):
+        while count := clients.bounded(lambda: topics.partitions(admin, topic)):
+            if count != len(reader.assignment()):
+                _assign(reader, [TopicPartition(topic, n) for n in range(count)], positions)
+                log.info("following %s (partitions: %d)", topic, count)
+            health.ready()
+            next_check = time.monotonic() + CHECK_SECONDS
+            while time.monotonic() < next_check:
+                health.beat()
+                for partition, records in reader.poll(timeout_ms=500).items():
+                    positions[partition] = records[-1].offset + 1
+                    yield from filter(None, map(_decode, records))
+    raise topics.MissingTopic("the topic does not exist")
+
+
+def _assign(
+    reader: Any, partitions: list[TopicPartition], positions: dict[TopicPartition, int]
+) -> None:
+    reader.assign(partitions)
+    starts = reader.beginning_offsets(partitions, timeout_ms=clients.PATIENCE_MS)
+    ends = reader.end_offsets(partitions, timeout_ms=clients.PATIENCE_MS)
+    for partition in partitions:
+        recent = max(starts[partition], ends[partition] - BACKLOG)
+        reader.seek(partition, positions.setdefault(partition, recent))
+
+
+def _decode(record: Any) -> Message | None:
+    value = record.value or b""
+    try:
+        if len(value) > MAX_MESSAGE_BYTES:
+            raise ValueError(f"it has {len(value):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")
+        if msgspec.json.decode(value, type=_Header).type == "verdict":
+            return msgspec.json.decode(value, type=VerdictMessage)
+        return msgspec.json.decode(value, type=EventMessage)
+    except (ValueError, RecursionError) as error:
+        log.warning("skipped %s/%d/%d: %s", record.topic, record.partition, record.offset, error)
+        return None
