@@ -1,6 +1,7 @@
 """The streaming detector for one sensor."""
 
 from collections.abc import Iterable
+from itertools import repeat
 from numbers import Integral
 from typing import Any, Literal, Self
 
@@ -141,9 +142,14 @@ class Detector(AnomalyDetector):
         """`update`, without its verdict."""
         self.update(x)
 
-    def teach(self, curves: Iterable[Any], *, freeze: bool = False) -> None:
-        """Replace the reference with known-good curves, and with `freeze` stay on them."""
-        taught = [self._keepsake(curve) for curve in _parse_all(curves, None)]
+    def teach(
+        self, curves: Iterable[Any], *, grids: Iterable[Any] | None = None, freeze: bool = False
+    ) -> None:
+        """Replace the reference with known-good curves, and with `freeze` stay on them.
+
+        `grids` gives each curve's grid, where later curves will come with one.
+        """
+        taught = [self._keepsake(curve) for curve in _parse_all(curves, None, grids)]
         if len(taught) < MIN_CURVES:
             raise CurveError(f"teaching needs at least {MIN_CURVES} curves, not {len(taught)}")
         self._found(taught)
@@ -260,12 +266,16 @@ class Detector(AnomalyDetector):
 
 
 def _parse_all(
-    curves: Iterable[Any], channels: tuple[tuple[str, ...] | None, int] | None
+    curves: Iterable[Any],
+    channels: tuple[tuple[str, ...] | None, int] | None,
+    grids: Iterable[Any] | None = None,
 ) -> list[Curve]:
     parsed: list[Curve] = []
-    for given in curves:
+    for given, grid in zip(
+        curves, repeat(None) if grids is None else grids, strict=grids is not None
+    ):
         try:
-            curve = parse(given)
+            curve = parse(given, grid)
             channels = channels or (curve.names, len(curve.values))
             require_same_channels(curve, *channels)
         except CurveError as error:
