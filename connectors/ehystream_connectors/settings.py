@@ -20,6 +20,7 @@ DETECTOR = "Detector"
 LIMITS = "Limits"
 MAPPING = "Field mapping"
 SAMPLES = "Samples into curves"
+FILES = "Reading files"
 BROKER = "Kafka connection"
 SERVICE = "Service"
 HTTP = "HTTP"
@@ -63,6 +64,39 @@ class Settings:
         2048, LIMITS, "Memory for detectors. Beyond it the longest idle move to a temporary file."
     )
     max_record_bytes: Positive = setting(4 * 2**20, LIMITS, "Larger JSON records are rejected.")
+
+    sensor_field: tuple[str, ...] = setting(
+        (), MAPPING, "JMESPath or column of the sensor's name. Repeat it to join several."
+    )
+    id_field: str = setting("", MAPPING, "JMESPath or column of the cycle's id.")
+    time_field: str = setting("", MAPPING, "JMESPath or column of the time.")
+    values_field: str = setting("", MAPPING, "JMESPath, column or FIRST:LAST of the values.")
+    grid_field: str = setting("", MAPPING, "JMESPath or column of the samples' positions.")
+    channel: dict[str, str] = setting(
+        {}, MAPPING, "A channel's name and its JMESPath or column. Repeat it for each."
+    )
+
+    cut: Literal["none", "cycle", "gap", "hour", "day", "week"] = setting(
+        "none", SAMPLES, "Take a sample a record, and end a curve at a new id, a pause or a period."
+    )
+    gap_seconds: Annotated[float, Meta(gt=0)] = setting(
+        1.0, SAMPLES, "With --cut gap, a longer pause ends the curve."
+    )
+    time_zone: str = setting("UTC", SAMPLES, "IANA zone of periods and of times with no offset.")
+
+    layout: Literal["auto", "rows", "columns", "cycle"] = setting(
+        "auto", FILES, "A table has a curve a row, a curve a column, or the channels of one cycle."
+    )
+    header: Literal["auto", "yes", "no"] = setting("auto", FILES, "Whether columns have names.")
+    skip_rows: Annotated[int, Meta(ge=0)] = setting(0, FILES, "Lines to skip above a table.")
+    ignore_column: tuple[str, ...] = setting((), FILES, "Name or number of a column to leave out.")
+    delimiter: Literal["auto", "tab", "semicolon", "comma", "pipe", "space"] = setting(
+        "auto", FILES, "What separates cells."
+    )
+    decimal: Literal["auto", "point", "comma"] = setting("auto", FILES, "The decimal mark.")
+    date_order: Literal["auto", "dmy", "mdy"] = setting("auto", FILES, "How to read 01/02/2026.")
+    encoding: str = setting("", FILES, "Code page of text that is not Unicode, such as cp1251.")
+    sheet: str = setting("", FILES, "The sheet of a workbook, or the array of an .npz file.")
 
     brokers: str = setting("127.0.0.1:9092", BROKER, "Bootstrap servers, separated by commas.")
     tls: bool = setting(False, BROKER, "Connect with TLS. A CA or a certificate implies it.")
