@@ -1,0 +1,131 @@
+"""NumPy, Parquet and xlsx files."""
+
+import importlib
+import io
+import zipfile
+from collections.abc import Iterator
+from datetime import date, time
+from itertools import chain
+from typing import IO, Any
+
+import msgspec
+import numpy as np
+
+from ehystream_connectors.files import json_text, layouts
+from ehystream_connectors.files.errors import FileError
+from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Row, Source
+from ehystream_connectors.messages import DEFAULT_SENSOR, Reading
+from ehystream_connectors.settings import SettingsError
+
+_NPY, _ZIP, _PARQUET, _XLS = SIGNATURES = (b"\x93NUMPY", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11")
+_PARQUET_BATCH = 1024  # rows held as Python objects at a time
+
+
+def read(stream: io.BufferedReader, source: Source) -> Iterator[Item]:
+    """The curves of a stream that begins with one of the signatures."""
+    start = stream.peek(8)
+    if start.startswith(_XLS):
+        raise FileError("this is an old or encrypted Excel file; save it as xlsx or CSV")
+    file: IO[bytes] = stream
+    if not isinstance(stream, io.BufferedReader) or not stream.seekable():
+        whole = stream.read(MAX_WHOLE_BYTES + 1)
+        _check_size(len(whole))
+        file = io.BytesIO(whole)
+    try:
+        if start.startswith(_NPY):
+            yield from _array(file, source)
+        elif start.startswith(_PARQUET):
+            yield from _parquet(file, source)
+        else:
+            yield from _archive(file, source)
+    except (FileError, SettingsError):
+        raise
+    except Exception as error:  # these libraries raise all kinds on a damaged file
+        raise FileError(f"the file cannot be read: {error!s:.200}") from None
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_WHOLE_BYTES:
+        raise FileError(f"it unpacks to more than {MAX_WHOLE_BYTES:,} bytes; split it")
+
+
+def _archive(file: IO[bytes], source: Source) -> Iterator[Item]:
+    with zipfile.ZipFile(file) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()))
+        members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            yield from _workbook(file, source)
+            return
+        arrays = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
+        if not arrays:
+            raise FileError("this zip archive is neither xlsx nor npz; unpack it")
+        with archive.open(_choose(arrays, "array", source) + ".npy") as member:
+            yield from _array(member, source)
+
+
+def _choose(found: list[str], kind: str, source: Source) -> str:
+    wanted = source.settings.sheet or (found[0] if len(found) == 1 else None)
+    if wanted is None or wanted not in found:
+        raise FileError(f"choose the {kind} with --sheet; there are: {', '.join(found):.200}")
+    source.notes.append(f"{kind} {wanted}")
+    return wanted
+
+
+def _array(file: IO[bytes], source: Source) -> Iterator[Item]:
+    array = np.lib.format.read_array(file, allow_pickle=False)
+    if array.dtype.kind not in "fiub" or not 1 <= array.ndim <= 3 or not array.size:
+        raise FileError(f"{array.dtype} of shape {array.shape} is not an array of curves")
+    layout = source.settings.layout
+    is_cycle = layout == "cycle" or (layout == "auto" and source.in_folder and array.ndim == 2)
+    if is_cycle or array.ndim == 1:
+        source.announce(f"NumPy {array.shape}", "one cycle")
+        yield Reading(DEFAULT_SENSOR, source.name, None, array.astype(float), None, source.name)
+        return
+    source.announce(
+        f"NumPy {array.shape}", f"a curve a {'column' if layout == 'columns' else 'row'}"
+    )
+    for number, curve in enumerate(array.T if layout == "columns" else array, 1):
+        values = layouts.without_padding(curve.astype(float))
+        position = source.place(f"curve {number}")
+        yield Reading(DEFAULT_SENSOR, str(number), None, values, None, position)
+
+
+def _workbook(file: IO[bytes], source: Source) -> Iterator[Item]:
+    book = _extra("openpyxl", "xlsx").load_workbook(file, read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs record them wrongly
+    filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
+    sheet = book[_choose(filled, "sheet", source)]
+    rows = (_row(n, row) for n, row in enumerate(sheet.values, 1) if n > source.settings.skip_rows)
+    return layouts.read(rows, source)
+
+
+def _parquet(file: IO[bytes], source: Source) -> Iterator[Item]:
+    parquet = _extra("pyarrow.parquet", "parquet").ParquetFile(file)
+    schema = parquet.schema_arrow
+    batches = parquet.iter_batches(_PARQUET_BATCH)
+    rows = enumerate(chain.from_iterable(batch.to_pylist() for batch in batches), 1)
+    if any(field.type.num_fields for field in schema):
+        source.announce("Parquet", "a record a row")
+        encode = msgspec.json.Encoder(enc_hook=_text).encode
+        return json_text.records(((f"row {n}", encode(row)) for n, row in rows), source)
+    source.notes.append("Parquet")
+    cells = (_row(n + 1, row.values()) for n, row in rows)
+    return layouts.read(chain([_row(1, schema.names)], cells), source)
+
+
+def _extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise FileError(f"this format needs: pip install 'ehystream[{extra}]'") from None
+
+
+def _row(number: int, values: Any) -> Row:
+    return number, [_text(value) for value in values]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value).strip()

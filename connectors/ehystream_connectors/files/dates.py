@@ -1,0 +1,73 @@
+"""Times as cells spell them."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+
+from dateutil import parser
+
+from ehystream_connectors import times
+from ehystream_connectors.files import numbers
+from ehystream_connectors.files.errors import FileError
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?:[a-z]{3,9},? )?(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d{8}T\d+"
+    rf"|\d\d?[-. ]+{_MONTH}[-, ]+\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?:$|[TZ ,])|\d\d?:\d\d",
+    re.IGNORECASE,
+)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d\d")
+_MONTHS = 12
+_MAX_LENGTH = 64  # bounds the parser's time
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell looks like a date or a time of day."""
+    return len(cell) <= _MAX_LENGTH and bool(_DATE.match(cell)) and not numbers.is_number(cell)
+
+
+def day_first(cells: Iterable[tuple[int, str]], order: str) -> bool:
+    """Whether dates that end in the year begin with the day. With dots they always do."""
+    if order != "auto":
+        return order == "dmy"
+    doubt = None
+    for line, cell in cells:
+        if found := _YEAR_LAST.match(cell):
+            if found[2] == "." or int(found[1]) > _MONTHS:
+                return True
+            if int(found[3]) > _MONTHS:
+                return False
+            doubt = doubt or f"line {line}: {cell!r:.40} may begin with the day or the month"
+    if doubt:
+        raise FileError(f"{doubt}; give --date-order dmy or --date-order mdy")
+    return False
+
+
+def parse(cell: str, decimal: str, is_day_first: bool) -> datetime:
+    """The cell's time, or ValueError. A time of day alone falls on 1 January 1970."""
+    if numbers.is_number(cell):
+        is_compact = len(cell) == len("20260105") and cell.isdigit() and cell[:2] in ("19", "20")
+        return times.parse(cell if is_compact else numbers.parse(cell, decimal))
+    try:
+        return times.parse(cell)
+    except ValueError:
+        if not is_date(cell):
+            raise ValueError(f"{cell!r:.40} is not a time") from None
+    found = _YEAR_LAST.match(cell)
+    # The parser would swap day and month to make a date fit.
+    if found and int(found[3 if is_day_first else 1]) > _MONTHS:
+        raise ValueError(f"{cell!r} has no such month; see --date-order")
+    try:
+        time: datetime = parser.parse(
+            cell, datetime(1970, 1, 1), dayfirst=bool(found) and is_day_first, tzinfos=_offset
+        )
+        time.utcoffset()
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{cell!r} is not a time, or names its zone without an offset") from None
+    return time
+
+
+def _offset(name: str | None, seconds: int | None) -> int | None:
+    if name and seconds is None:
+        raise ValueError(name)
+    return seconds

@@ -1,0 +1,96 @@
+"""Tells a file's format from its content, and hands it to the right reader."""
+
+import csv
+import gzip
+import io
+import re
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from ehystream_connectors.files import binary, delimited, json_text, layouts, text
+from ehystream_connectors.files.errors import FileError
+from ehystream_connectors.files.source import Item, Source
+from ehystream_connectors.messages import Reading, Rejected
+from ehystream_connectors.samples import Cutter, Sample
+from ehystream_connectors.settings import Settings
+
+# A bracket that opens an INI-style section, such as [Header], does not match.
+_JSON_START = re.compile(r'\s*(\{|\[\s*($|[\[\]{"\d-]|null|NaN))')
+
+
+def read(path: Path | str, settings: Settings) -> Iterator[Reading | Rejected]:
+    """The curves of a file, a folder or "-", in order, with a Rejected for each bad record.
+
+    A problem with the file as a whole raises FileError. How it was read is logged in one line.
+    """
+    path = Path(path)
+    cutter = Cutter(replace(settings, cut="cycle") if settings.cut == "none" else settings)
+    items = _folder(path, settings) if path.is_dir() else _file(Source(path, settings))
+    is_empty = True
+    for item in items:
+        is_empty = False
+        if not isinstance(item, Sample):
+            yield item
+            continue
+        try:
+            if curve := cutter.add(item):
+                yield curve
+        except Rejected as error:
+            error.position = item.position
+            yield error
+    yield from cutter.flush()
+    if is_empty:
+        raise FileError(f"{path}: there are no curves in it")
+
+
+def _folder(folder: Path, settings: Settings) -> Iterator[Item]:
+    paths = [p for p in folder.iterdir() if p.is_file() and not _is_clutter(p.name)]
+    for number, path in enumerate(sorted(paths, key=_natural_order)):
+        try:
+            yield from _file(Source(path, settings, in_folder=True, quiet=number > 0))
+        except (FileError, OSError) as error:
+            yield Rejected("bad_curve", str(error).removeprefix(f"{path}: "), path.name)
+
+
+def _is_clutter(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower() in ("thumbs.db", "desktop.ini")
+
+
+def _natural_order(path: Path) -> tuple[list[Any], str]:
+    parts = re.split(r"([0-9]+)", path.name)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], path.name
+
+
+def _file(source: Source) -> Iterator[Item]:
+    with ExitStack() as stack:
+        is_pipe = str(source.path) == "-"
+        stream: Any = sys.stdin.buffer if is_pipe else stack.enter_context(source.path.open("rb"))
+        if not hasattr(stream, "peek"):
+            stream = io.BufferedReader(stream)
+        try:
+            if stream.peek(2).startswith(b"\x1f\x8b"):
+                source.notes.append("gzip")
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            yield from _content(stream, source)
+        except (FileError, EOFError, gzip.BadGzipFile, zlib.error, csv.Error) as error:
+            raise FileError(f"{source.path}: {error}") from None
+
+
+def _content(stream: io.BufferedReader, source: Source) -> Iterable[Item]:
+    start = stream.peek(8)
+    if start.startswith(binary.SIGNATURES):
+        return binary.read(stream, source)
+    lines = text.lines(stream, source)
+    first = next(lines, None)
+    if first is None:
+        raise FileError("the file is empty")
+    lines = chain([first], lines)
+    if _JSON_START.match(first[1]):
+        return json_text.read(lines, source)
+    return layouts.read(delimited.rows(lines, source), source)

@@ -1,0 +1,77 @@
+"""JSON Lines, and whole JSON documents."""
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import msgspec
+
+from ehystream_connectors import json_records, mapping
+from ehystream_connectors.files.errors import FileError
+from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Source
+from ehystream_connectors.files.text import Line
+from ehystream_connectors.messages import Reading, Record, Rejected
+
+_LIST = msgspec.json.Decoder(list[msgspec.Raw])
+
+
+def read(lines: Iterator[Line], source: Source) -> Iterator[Item]:
+    """A record a line, or one document that is a record or a list of records."""
+    head = [next(lines)]
+    first = head[0][1].strip()
+    if first.startswith("{") and _is_complete(first):
+        is_document = False
+    else:
+        # Either a document begins, or the first of many lines is a bare list or is damaged.
+        head += islice(lines, 2)
+        later = [line.strip() for _, line in head[1:]]
+        is_document = not later or not all(s[0] in "{[" and _is_complete(s) for s in later)
+    if is_document:
+        source.announce("JSON")
+        return records(_document(chain(head, lines)), source)
+    source.announce("JSON Lines")
+    return records(((f"line {n}", line.encode()) for n, line in chain(head, lines)), source)
+
+
+def records(values: Iterable[tuple[str, bytes]], source: Source) -> Iterator[Item]:
+    """Decode JSON records, each given with its position. A bare list is a curve's values."""
+    decode = mapping.decoder(source.settings)
+    for number, (where, value) in enumerate(values):
+        position = source.place(where)
+        if value.lstrip().startswith(b"[") and not source.settings.values_field:
+            value = b'{"values":%b}' % value
+        try:
+            screened = json_records.screen(value, source.settings.max_record_bytes)
+            item = decode(screened, Record(value, position=position))
+        except Rejected as error:
+            hint = "; see --values-field" if "required field `values`" in str(error) else ""
+            yield Rejected(error.reason, f"{error}{hint}", position)
+            continue
+        if isinstance(item, Reading) and item.id == position:
+            item.id = source.name if source.in_folder and not number else position
+        yield item
+
+
+def _is_complete(line: str) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _document(lines: Iterable[Line]) -> list[tuple[str, bytes]]:
+    whole, previous = bytearray(), 0
+    for number, line in lines:
+        whole += b"\n" * (number - previous - 1) + line.encode()
+        previous = number
+        if len(whole) > MAX_WHOLE_BYTES:
+            raise FileError(f"a JSON document may have {MAX_WHOLE_BYTES:,} bytes; use JSON Lines")
+    value = bytes(whole).strip()
+    if not value.startswith(b"[") or not value[1:].lstrip().startswith((b"{", b"[", b"]")):
+        return [("record 1", value)]
+    try:
+        listed = json_records.parse(json_records.screen(value, MAX_WHOLE_BYTES), _LIST)
+    except Rejected as error:
+        raise FileError(str(error)) from None
+    return [(f"record {number}", bytes(raw)) for number, raw in enumerate(listed, 1)]

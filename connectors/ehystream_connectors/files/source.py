@@ -1,0 +1,43 @@
+"""One file being read, and what has been found out about it."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ehystream_connectors.messages import Reading, Rejected
+from ehystream_connectors.samples import Sample
+from ehystream_connectors.settings import Settings
+
+log = logging.getLogger(__name__)
+
+# For what must be held whole: a JSON document, a curve a column, a binary file from a pipe.
+MAX_WHOLE_BYTES = 256 * 2**20
+
+Item = Reading | Sample | Rejected
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+@dataclass
+class Source:
+    """A file with its settings. Each stage of reading adds to `notes` what it decided."""
+
+    path: Path
+    settings: Settings
+    in_folder: bool = False
+    quiet: bool = False
+    notes: list[str] = field(default_factory=list)
+    delimiter: str = ""
+
+    @property
+    def name(self) -> str:
+        """The id of a file that holds one cycle. A file's name need not be valid text."""
+        return Path(self.path.name.removesuffix(".gz")).stem.encode(errors="replace").decode()
+
+    def place(self, where: str) -> str:
+        """A position in this file, as errors give it."""
+        return f"{self.name} {where}" if self.in_folder else where
+
+    def announce(self, *notes: str) -> None:
+        """Say in one line how the file is read."""
+        if not self.quiet:
+            log.info("reading %s: %s", self.path, "; ".join([*self.notes, *notes]))
