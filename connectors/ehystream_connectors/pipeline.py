@@ -115,7 +115,7 @@ class Pipeline:
         with self._fleet.detector(reading.sensor) as detector:
             before = detector.refreshes
             verdict = detector.update(reading.values, reading.grid)
-            self.refreshes += max(detector.refreshes - before, 0)
+            self.refreshes += detector.refreshes - before
             return messages.from_verdict(reading, verdict, detector.progress)
 
     def _obey(self, command: AnyCommand) -> None:
@@ -130,15 +130,12 @@ class Pipeline:
             self._fleet.put(sensor, self._fleet.factory(sensor))
         else:
             with self._fleet.detector(sensor) as detector:
-                try:
-                    if isinstance(command, Freeze):
-                        detector.freeze()
-                    elif isinstance(command, Unfreeze):
-                        detector.unfreeze()
-                    else:
-                        detector.accept()
-                except ValueError as error:
-                    raise Rejected("bad_command", str(error)) from None
+                if isinstance(command, Freeze):
+                    detector.freeze()
+                elif isinstance(command, Unfreeze):
+                    detector.unfreeze()
+                else:
+                    detector.accept()
         log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
 
     def _teach(self, part: Teach) -> None:
@@ -151,9 +148,14 @@ class Pipeline:
                 self._teachings[sensor] = msgspec.msgpack.encode(lesson)
                 return
             taught = self._fleet.factory(sensor)
+            curves = [curve.arrays() for curve in lesson.curves]
             try:
-                taught.teach([curve.arrays()[0] for curve in lesson.curves], freeze=lesson.freeze)
-            except ValueError as error:
+                taught.teach(
+                    [values for values, _ in curves],
+                    grids=[grid for _, grid in curves],
+                    freeze=lesson.freeze,
+                )
+            except CurveError as error:
                 raise Rejected("bad_command", f"cannot teach {sensor!r}: {error}") from None
         self._fleet.put(sensor, taught)
         self._teachings.pop(sensor, None)

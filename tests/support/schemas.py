@@ -1,0 +1,29 @@
+"""The JSON Schemas of the messages. ``python -m tests.support.schemas`` writes them to docs/."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ehystream_connectors.commands import AnyCommand
+from ehystream_connectors.messages import EventMessage, VerdictMessage
+from ehystream_connectors.readings import CurveMessage
+
+FOLDER = Path(__file__).parents[2] / "docs/schemas"
+TYPES = {
+    "curve": CurveMessage,
+    "command": AnyCommand,
+    "verdict": VerdictMessage,
+    "event": EventMessage,
+}
+
+
+def schema(name: str) -> dict[str, Any]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | msgspec.json.schema(TYPES[name])
+
+
+if __name__ == "__main__":
+    for name in TYPES:
+        (FOLDER / f"{name}.json").write_text(json.dumps(schema(name), indent=2) + "\n")
