@@ -83,6 +83,10 @@ class Replica:
     def wait_until_ready(self) -> None:
         eventually(lambda: self.status("/readyz") == 200, f"readiness in {self.log_file}")
 
+    def wait_until_scoring(self) -> None:
+        before = self.metric("curves_total")
+        eventually(lambda: self.metric("curves_total") > before, f"scoring in {self.log_file}")
+
     def metric(self, name: str, **labels: str) -> float:
         return sum(
             sample.value

@@ -8,6 +8,7 @@ import typer
 
 from ehystream_connectors.cli.demo import demo
 from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.cli.produce import produce
 from ehystream_connectors.cli.run import run
 from ehystream_connectors.cli.sensors import sensors
 from ehystream_connectors.cli.watch import watch
@@ -42,6 +43,7 @@ def _root(
 # Commands, in the order of --help.
 app.command()(demo)
 app.command()(run)
+app.command()(produce)
 app.command()(watch)
 app.add_typer(sensors, name="sensors")
 

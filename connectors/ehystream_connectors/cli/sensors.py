@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.logs import printable
 from ehystream_connectors.settings import BROKER, Settings
@@ -44,6 +46,34 @@ def list_(
     for name, count in Counter(name for name, _, _ in rows).items():
         if count > 1:
             print(f"warning: {name!r} has a reference on {count} partitions", file=sys.stderr)
+
+
+@sensors.command()
+@with_settings(BROKER, "input", "group", *FILE_SETTINGS)
+def teach(
+    sensor: Sensor,
+    file: File,
+    settings: Settings,
+    freeze: Annotated[bool, typer.Option("--freeze", help="Learn nothing afterwards.")] = False,
+) -> None:
+    """Replace a sensor's reference with a file of good curves."""
+    from ehystream_connectors import commands, files
+    from ehystream_connectors.messages import Rejected
+
+    readings = []
+    try:
+        for item in files.read(file, settings):
+            if isinstance(item, Rejected):
+                raise item
+            readings.append(item)
+        if len({reading.sensor for reading in readings}) > 1:
+            readings = [reading for reading in readings if reading.sensor == sensor]
+        if not readings:
+            raise Failure(f"{file} holds several sensors, and {sensor!r} is not among them")
+        parts = commands.teaching(sensor, readings, freeze=freeze)
+    except Rejected as error:
+        raise Failure(f"{error.position or file}: {error}; nothing was sent") from None
+    _send(settings, parts)
 
 
 @sensors.command()

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from kafka import OffsetAndMetadata, TopicPartition
+from kafka.errors import IllegalGenerationError
 
 from ehystream_connectors.kafka import clients
 from ehystream_connectors.kafka.batch import Batch, Outgoing
@@ -23,6 +24,9 @@ class ExactlyOnce:
 
     def __init__(self, settings: Settings, consumer: Any, partitions: Sequence[int]) -> None:
         self._generation = consumer.group_metadata()
+        if self._generation.generation_id < 0:
+            # The broker would take offsets without a generation from anybody.
+            raise IllegalGenerationError("the replica has lost its place in the group")
         with ThreadPoolExecutor(8) as pool:
             list(pool.map(lambda n: clients.discard(_claim(settings, n)), partitions[1:]))
         self._producer = _claim(settings, partitions[0])

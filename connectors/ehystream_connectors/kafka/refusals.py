@@ -10,8 +10,6 @@ from ehystream_connectors.settings import Settings
 
 _LASTING = (
     errors.AuthorizationError,
-    errors.SaslAuthenticationFailedError,
-    errors.UnsupportedSaslMechanismError,
     errors.KafkaConfigurationError,
     errors.IncompatibleBrokerVersion,
     errors.InvalidSessionTimeoutError,

@@ -19,8 +19,8 @@ def send(settings: Settings, records: Iterable[Outgoing]) -> int:
     """Send records in order, and return their number once all are confirmed."""
     with refusals.as_failures(settings, waiting=False):
         producer = clients.producer(settings)
+        futures, size, count = [], 0, 0
         try:
-            futures, size, count = [], 0, 0
             for record in records:
                 futures.append(producer.send(*record))
                 size += len(record.value or b"")
@@ -30,6 +30,9 @@ def send(settings: Settings, records: Iterable[Outgoing]) -> int:
                     futures, size = [], 0
             confirm(producer, futures)
             return count
+        except Failure as error:
+            confirm(producer, futures)
+            raise Failure(f"{error}; the {count:,} records before that were sent") from None
         finally:
             clients.discard(producer)
 

@@ -76,6 +76,8 @@ class Service:
         cleanup.callback(self._disconnect)
         self._membership = Membership(self._consumer)
         self._consumer.subscribe([self._settings.input], listener=self._membership)
+        # Joining before the metadata has come would bring an empty assignment and a second join.
+        clients.bounded(lambda: self._consumer.partitions_for_topic(self._settings.input))
 
     def _disconnect(self) -> None:
         self._release("disconnected")
