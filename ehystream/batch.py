@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ehystream.areas import areas, as_table
 from ehystream.comedian import comedian
 from ehystream.errors import CurveError
+from ehystream.frames import rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,7 @@ def ehyout(
     """
     if derivatives not in ("differences", "spline"):
         raise ValueError(f"derivatives must be 'differences' or 'spline', not {derivatives!r}")
-    table = as_table(curves)
+    table = as_table(rows(curves))
     n, points = table.shape
     if n < MIN_CURVES:
         raise CurveError(f"need at least {MIN_CURVES} curves, got {n}")

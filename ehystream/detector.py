@@ -11,6 +11,7 @@ from ehystream import snapshot
 from ehystream.calibrated import CalibratedScorer
 from ehystream.curves import Curve, parse, require_same_channels
 from ehystream.errors import CurveError, SnapshotError
+from ehystream.frames import rows
 from ehystream.paper import PaperScorer
 from ehystream.reference import CalibratedReference, PaperReference
 from ehystream.resampling import keepsake
@@ -272,7 +273,7 @@ def _parse_all(
 ) -> list[Curve]:
     parsed: list[Curve] = []
     for given, grid in zip(
-        curves, repeat(None) if grids is None else grids, strict=grids is not None
+        rows(curves), repeat(None) if grids is None else grids, strict=grids is not None
     ):
         try:
             curve = parse(given, grid)

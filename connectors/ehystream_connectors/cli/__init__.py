@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ehystream_connectors.cli.demo import demo
+from ehystream_connectors.cli.detect import detect
 from ehystream_connectors.cli.failure import Failure
 from ehystream_connectors.cli.produce import produce
 from ehystream_connectors.cli.run import run
@@ -42,6 +43,7 @@ def _root(
 
 # Commands, in the order of --help.
 app.command()(demo)
+app.command()(detect)
 app.command()(run)
 app.command()(produce)
 app.command()(watch)

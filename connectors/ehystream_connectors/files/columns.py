@@ -1,10 +1,10 @@
 """Decides what each column of a table is for, and how the curves lie in it."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ehystream_connectors.files import dates, names, numbers
+from ehystream import column_names
+from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Source
 from ehystream_connectors.files.table import Table, is_even
@@ -66,13 +66,13 @@ def assign(table: Table, source: Source) -> Columns:
 
 
 def _stated(table: Table, settings: Settings) -> Columns:
-    keys = [names.key(name) for name in table.names]
+    keys = [column_names.key(name) for name in table.names]
 
     def find(flag: str, *wanted: str) -> list[int]:
         found = []
         for name in filter(None, wanted):
-            if names.key(name) in keys:
-                found.append(keys.index(names.key(name)))
+            if column_names.key(name) in keys:
+                found.append(keys.index(column_names.key(name)))
             elif name.isdecimal() and 1 <= int(name) <= len(keys):
                 found.append(int(name) - 1)
             else:
@@ -81,7 +81,7 @@ def _stated(table: Table, settings: Settings) -> Columns:
         return found
 
     first, colon, last = settings.values_field.partition(":")
-    if colon and names.key(settings.values_field) not in keys:
+    if colon and column_names.key(settings.values_field) not in keys:
         start, end = find("--values-field", first) or [0], find("--values-field", last)
         values = list(range(start[0], end[0] + 1 if end else len(keys)))
     else:
@@ -101,14 +101,14 @@ def _role(table: Table, column: int) -> str:
     if cells and 2 * sum(map(dates.is_date, cells)) > len(cells):
         return "time"
     is_text = 2 * sum(map(numbers.is_number, cells)) < len(cells)
-    role = names.role(name)
+    role = column_names.role(name)
     if role and not (role == "time" and is_text):
         return role
     if is_text:
         return "text"
     if not name:
         return "index"
-    is_first = column == 0 and not (table.header_line and names.series(name))
+    is_first = column == 0 and not (table.header_line and column_names.shape(name))
     steps = table.steps(column) if is_first else []
     if len(steps) > 1 and set(steps) == {1}:
         return "index"
@@ -139,20 +139,23 @@ def _layout(table: Table, columns: Columns, source: Source) -> str:
         return "cycle"
     line = table.header_line or table.head[0][0]
     count = len(columns.values)
-    shape, members = _commonest_series(table, columns.values)
-    is_series = table.header_line is not None and len(members) > max(count / 2, 2)
+    series = _series(table, columns.values)
     ids = table.cells(columns.id[0]) if columns.id else []
-    if not is_series and count < _MANY and 2 * sum(a == b for a, b in pairwise(ids)) > len(ids):
+    if not series and count < _MANY and 2 * sum(a == b for a, b in pairwise(ids)) > len(ids):
         return "samples"
     times = table.cells(columns.time[0]) if columns.time else []
     has_axis = not ids and bool(columns.grid or (times and _is_offset(times[0], table.decimal)))
-    if has_axis and (is_series or count >= _MANY):
+    if has_axis and (series or count >= _MANY):
         return "columns"
-    if is_series and not ids and names.role(shape.strip(" _-")) == "id":
+    if (
+        series
+        and not ids
+        and column_names.role(table.names[series[0]].rstrip("0123456789")) == "id"
+    ):
         return "columns"
     if table.header_line is None and count > 2 and not is_even(table.steps(columns.values[0])):
         return "rows"
-    if is_series or (ids and count > 2):
+    if series or (ids and count > 2):
         return "rows"
     raise FileError(
         f"line {line}: the columns do not show how the curves lie; give --layout rows, --layout "
@@ -167,20 +170,15 @@ def _is_offset(cell: str, decimal: str) -> bool:
     return abs(numbers.parse(cell, decimal)) < 10**4  # spreadsheets' day numbers lie above
 
 
-def _commonest_series(table: Table, values: list[int]) -> tuple[str, list[int]]:
-    shapes = {column: names.series(table.names[column]) for column in values}
-    counts = Counter(shape for shape in shapes.values() if shape)
-    if not counts:
-        return "", []
-    best = counts.most_common(1)[0][0]
-    return best[0], [column for column in values if shapes[column] == best]
+def _series(table: Table, values: list[int]) -> list[int]:
+    places = column_names.series([table.names[c] for c in values]) if table.header_line else ()
+    return [values[place] for place in sorted(places)]
 
 
 def _samples_only(table: Table, values: list[int]) -> list[int]:
     """Keep other numbers, such as a label or a set point, out of a curve a row."""
     if table.header_line is not None:
-        members = _commonest_series(table, values)[1]
-        return members if len(members) > max(len(values) / 2, 2) else values
+        return _series(table, values) or values
     if len(values) < 3 or len(table.head) < _MANY:
         return values
     for edge, inner in ((values[0], values[1]), (values[-1], values[-2])):

@@ -8,7 +8,8 @@ from statistics import median
 
 import numpy as np
 
-from ehystream_connectors.files import dates, names, numbers
+from ehystream import column_names
+from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Row, Source
 
@@ -74,7 +75,7 @@ def find(rows: Iterator[Row], source: Source) -> Table:
         return Table(numbered, None, decimal, data, chain(data, rows))
     titles = header[1]
     # R writes no name above its row names.
-    if all(len(cells) == len(titles) + 1 for _, cells in data) and not names.role(titles[0]):
+    if all(len(cells) == len(titles) + 1 for _, cells in data) and not column_names.role(titles[0]):
         titles = ["", *titles]
     repeated = [header[1], *(cells for _, cells in above)]
     rest = (row for row in chain(list(data), rows) if row[1] not in repeated)
@@ -116,7 +117,7 @@ def _best_header(above: list[Row], width: int) -> Row | None:
     def merit(row: Row) -> tuple[bool, bool, int]:
         cells = [cell for cell in row[1] if cell]
         is_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
-        return not is_units, any(map(names.role, cells)), len(set(cells))
+        return not is_units, any(map(column_names.role, cells)), len(set(cells))
 
     wide = [row for row in above if 2 * sum(map(bool, row[1])) > width]
     # The lines of a header block are as wide as a table of two columns, but come before its names.
@@ -126,7 +127,9 @@ def _best_header(above: list[Row], width: int) -> Row | None:
 def _is_numeric_header(data: list[Row], decimal: str) -> bool:
     """Whether a first row such as `id,0,1,2` holds positions and is not a curve."""
     line, cells = data[0]
-    if any(names.role(cell) for cell in cells if not any(cell in row for _, row in data[1:3])):
+    if any(
+        column_names.role(cell) for cell in cells if not any(cell in row for _, row in data[1:3])
+    ):
         return True
     steps = _steps([cell for cell in cells if numbers.is_number(cell)], decimal)
     if len(steps) < 2 or min(steps) <= 0:

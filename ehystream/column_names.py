@@ -1,6 +1,7 @@
 """What a column's name says about it."""
 
 import re
+from collections import Counter
 
 _WORDS = {
     "sensor": "sensor machine device asset station spindle",
@@ -37,7 +38,16 @@ def role(name: str) -> str | None:
     return last if last == "label" else None
 
 
-def series(name: str) -> tuple[str, str] | None:
-    """The text around the number in a name such as t12 or 00:30, shared by its neighbours."""
+def shape(name: str) -> tuple[str, str] | None:
+    """The text around the number in a name such as t12 or 00:30."""
     found = _SERIES.fullmatch(key(name)[:80])
     return (found[1], found[2]) if found else None
+
+
+def series(names: list[str]) -> set[int]:
+    """The places of the names that differ only by a number, if most do, and three at least."""
+    shapes = [shape(name) for name in names]
+    for commonest, count in Counter(filter(None, shapes)).most_common(1):
+        if count > max(len(names) / 2, 2):
+            return {place for place, found in enumerate(shapes) if found == commonest}
+    return set()
