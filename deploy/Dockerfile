@@ -10,7 +10,8 @@ ENV NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/kernels
 RUN python -m venv /opt/ehystream \
     && /opt/ehystream/bin/pip install --no-cache-dir -c constraints.txt . \
     && find /opt/ehystream/lib/*/site-packages/ehystream -name "*.py" -exec touch -d @1 {} + \
-    && /opt/ehystream/bin/ehystream demo --curves 600
+    && /opt/ehystream/bin/ehystream demo --curves 600 \
+    && /opt/ehystream/bin/ehystream demo --curves 600 --method paper
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt /opt

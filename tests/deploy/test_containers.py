@@ -119,7 +119,7 @@ def test_every_variable_is_a_setting_with_a_valid_value(variables):
 @pytest.mark.parametrize(
     "arguments",
     [
-        re.search(r"bin/ehystream (.+)", DOCKERFILE)[1].split(),
+        *(line.split() for line in re.findall(r"bin/ehystream ([\w -]+)", DOCKERFILE)),
         json.loads(re.search(r"^CMD (.+)", DOCKERFILE, re.MULTILINE)[1]),
         SERVICES["ehystream"]["command"],
         shlex.split(SERVICES["plant"]["command"][0].partition("| ehystream ")[2]),
