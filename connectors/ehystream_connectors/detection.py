@@ -21,6 +21,8 @@ from ehystream_connectors.logs import printable
 from ehystream_connectors.messages import Array, Reading, Rejected
 from ehystream_connectors.printers import spreadsheet_text
 from ehystream_connectors.settings import Settings
+from ehystream_connectors.web.reasons import Reasons
+from ehystream_connectors.web.report import Report
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +30,13 @@ Finding = dict[str, Any]
 _Numbered = tuple[int, str, curves.Curve]  # place in the file, id, samples
 
 
-def run(path: Path, settings: Settings, form: str, *, strict: bool) -> None:
+def run(
+    path: Path, settings: Settings, form: str, *, strict: bool, report_file: Path | None = None
+) -> None:
     """Print the findings in the file's order, then a summary on standard error."""
     sensors: dict[str, list[_Numbered]] = defaultdict(list)
     skipped = 0
+    report = Report(path.name) if report_file else None
     console = Console(stderr=True, quiet=not sys.stderr.isatty())
     with console.status("reading") as status:
         for number, item in enumerate(files.read(path, settings)):
@@ -51,7 +56,7 @@ def run(path: Path, settings: Settings, form: str, *, strict: bool) -> None:
         found: dict[int, Finding] = {}
         for sensor, own in sensors.items():
             try:
-                found.update(_judge(sensor, own) if own else ())
+                found.update(_judge(sensor, own, report) if own else ())
             except CurveError as error:
                 if strict or len(sensors) == 1:
                     raise Failure(f"sensor {sensor!r}: {error}") from None
@@ -59,6 +64,8 @@ def run(path: Path, settings: Settings, form: str, *, strict: bool) -> None:
                 skipped += len(own)
     if not found:
         raise Failure(f"{path}: no curve could be scored")
+    if report and report_file:
+        report_file.write_bytes(report.render())
     findings = [found[number] for number in sorted(found)]
     {"table": _print_table, "jsonl": _print_json, "csv": _print_csv}[form](findings)
     sys.stdout.flush()
@@ -75,7 +82,9 @@ def _checked(reading: Reading, earlier: list[_Numbered]) -> curves.Curve:
     return curve
 
 
-def _judge(sensor: str, own: list[_Numbered]) -> Iterator[tuple[int, Finding]]:
+def _judge(
+    sensor: str, own: list[_Numbered], report: Report | None
+) -> Iterator[tuple[int, Finding]]:
     """Each channel is scored alone, and a curve is reported by its strangest."""
     points = int(np.median([curve.values.shape[1] for _, _, curve in own]))
     if any(curve.values.shape[1] != points for _, _, curve in own):
@@ -83,15 +92,22 @@ def _judge(sensor: str, own: list[_Numbered]) -> Iterator[tuple[int, Finding]]:
     first = own[0][2]
     count = len(first.values)
     names = first.names or ([str(n) for n in range(count)] if count > 1 else [None])
-    results = [
-        ehyout(np.array([_evenly(curve, channel, points) for _, _, curve in own]))
-        for channel in range(count)
-    ]
-    for row, (number, id_, _) in enumerate(own):
+    results, reasons = [], []
+    for channel, name in enumerate(names):
+        table = np.array([_evenly(curve, channel, points) for _, _, curve in own])
+        results.append(ehyout(table))
+        if report:
+            reasons.append(Reasons(table, results[-1], name))
+    for row, (number, id_, curve) in enumerate(own):
         worst = max(
             range(count), key=lambda c: (results[c].outliers[row], results[c].distances[row])
         )
         result = results[worst]
+        if report:
+            verdict = reasons[worst].verdict(row, curve.locate(np.linspace(0, 1, points)))
+            channels = dict(zip((name or "" for name in names), curve.values, strict=True))
+            reading = Reading(sensor, id_, None, channels, curve.grid)
+            report.add(reading, messages.from_verdict(reading, verdict, progress=1))
         finding = {
             "sensor": sensor,
             "id": id_,

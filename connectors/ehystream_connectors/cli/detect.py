@@ -6,6 +6,7 @@ import typer
 
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
 from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.cli.report_option import ReportFile
 from ehystream_connectors.settings import Settings
 
 
@@ -19,8 +20,9 @@ def detect(
     strict: Annotated[
         bool, typer.Option("--strict", help="Stop at a bad row instead of skipping it.")
     ] = False,
+    report: ReportFile = None,
 ) -> None:
     """Compare all of a file's curves with each other, by the published batch method."""
     from ehystream_connectors.detection import run
 
-    run(file, settings, format, strict=strict)
+    run(file, settings, format, strict=strict, report_file=report)

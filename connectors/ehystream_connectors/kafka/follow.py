@@ -40,21 +40,24 @@ def messages(settings: Settings, health: Health) -> Iterator[Message]:
             if why != health.why_unready():
                 log.warning("%s; retrying", why)
             health.unready(why)
-            time.sleep(_RETRY_SECONDS)
+        time.sleep(_RETRY_SECONDS)
 
 
 def _follow(
     settings: Settings, health: Health, positions: dict[TopicPartition, int]
 ) -> Iterator[Message]:
+    """Ends when partitions are added, since a consumer fails on one that it has not heard of."""
     topic = settings.output
     with (
         closing(clients.admin(settings)) as admin,
         closing(clients.consumer(settings, reset="earliest")) as reader,
     ):
-        while count := clients.bounded(lambda: topics.partitions(admin, topic)):
-            if count != len(reader.assignment()):
-                _assign(reader, [TopicPartition(topic, n) for n in range(count)], positions)
-                log.info("following %s (partitions: %d)", topic, count)
+        if not clients.bounded(lambda: topics.partitions(admin, topic)):
+            raise topics.MissingTopic("the topic does not exist")
+        numbers = clients.bounded(lambda: reader.partitions_for_topic(topic))
+        _assign(reader, [TopicPartition(topic, n) for n in numbers], positions)
+        log.info("following %s (partitions: %d)", topic, len(numbers))
+        while clients.bounded(lambda: topics.partitions(admin, topic)) == len(numbers):
             health.ready()
             next_check = time.monotonic() + CHECK_SECONDS
             while time.monotonic() < next_check:
@@ -62,7 +65,6 @@ def _follow(
                 for partition, records in reader.poll(timeout_ms=500).items():
                     positions[partition] = records[-1].offset + 1
                     yield from filter(None, map(_decode, records))
-    raise topics.MissingTopic("the topic does not exist")
 
 
 def _assign(

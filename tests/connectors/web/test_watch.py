@@ -14,7 +14,7 @@ from tests.support.verdicts import event, flag
 UNUSABLE = [None, b"\xff", b'{"type":"verdict"}', b'{"a":' + b"[" * 60_000, b" " * 70_000]
 
 
-def test_watch_waits_for_its_topic_and_shows_every_partition(page):
+def test_watch_waits_for_its_topic_and_takes_up_new_partitions(page):
     topic = f"flags-{uuid.uuid4().hex}"
     with brokers() as address:
         settings = Settings(brokers=address)
@@ -28,10 +28,13 @@ def test_watch_waits_for_its_topic_and_shows_every_partition(page):
             try:
                 page.goto(watch.stdout.readline().split()[-1].decode())
                 expect(page.get_by_role("status")).to_contain_text("the topic does not exist")
-                topics.ensure(admin, topic, 2)
+                topics.ensure(admin, topic, 1)
                 for value in [*UNUSABLE, encode(flag("a")), encode(event("a"))]:
                     producer.send(topic, value, key=b"a", partition=0).get(30)
-                producer.send(topic, encode(flag("b")), partition=1).get(30)
+                expect(page.locator(".entry")).to_have_count(2)
+                admin.create_partitions({topic: 2})
+                with closing(clients.producer(settings)) as later:
+                    later.send(topic, encode(flag("b")), partition=1).get(30)
                 expect(page.locator(".entry")).to_have_count(3)
                 expect(page.locator(".sensor")).to_have_text(["a1 flag", "b1 flag"])
                 expect(page.get_by_role("status")).to_have_text("live")

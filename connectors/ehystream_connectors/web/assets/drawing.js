@@ -135,7 +135,7 @@ function showEntry(target, entry, heading, permalink) {
 
 const entryRow = (entry, name, href, current) =>
   html("a", { class: "row entry", href, "aria-current": current },
-    html("span", { class: "soft clip" }, moment(entry.time) || entry.id),
+    html("span", { class: "soft clip" }, moment(entry.time) || (entry.number ? `no. ${entry.number}` : entry.id)),
     html("b", { class: "clip" }, name),
     entryTag(entry),
     html("span", { class: "clip", title: entry.summary ?? "" }, entry.summary),
