@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from datetime import UTC, datetime
 
 from ehystream_connectors.settings import Settings
@@ -35,9 +36,19 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
+class _StandardError(logging.Handler):
+    """Looks the stream up for each line, since a progress display replaces it while it runs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            sys.stderr.write(self.format(record) + "\n")
+        except (OSError, TypeError, ValueError):
+            self.handleError(record)
+
+
 def configure(settings: Settings) -> None:
     """Send the process's logs to standard error."""
-    handler = logging.StreamHandler()
+    handler = _StandardError()
     handler.setFormatter(_Json() if settings.log_format == "json" else _Text())
     level = logging.getLevelNamesMapping()[settings.log_level.upper()]
     # Libraries stay at warning: below it the Kafka client logs its configuration and its requests.

@@ -1,6 +1,7 @@
 """The one way that a record takes: decode, fleet, messages."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import msgspec
@@ -8,16 +9,17 @@ import msgspec
 from ehystream.detector import Detector
 from ehystream.errors import CurveError
 from ehystream.fleet import Fleet, FleetFullError, SensorStatus
-from ehystream_connectors import commands, json_records, messages, readings
+from ehystream_connectors import commands, json_records, mapping, messages, readings
 from ehystream_connectors.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
-from ehystream_connectors.messages import Message, Reading, Record, Rejected
+from ehystream_connectors.messages import Array, Message, Reading, Reason, Record, Rejected
+from ehystream_connectors.samples import Cutter, Sample
 from ehystream_connectors.sensor_state import SensorState
 from ehystream_connectors.settings import Settings, SettingsError
 from ehystream_connectors.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
-Item = Reading | AnyCommand
+Item = Reading | Sample | AnyCommand
 
 # What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
 _STRUCTURAL = ("window", "method", "warmup")
@@ -41,25 +43,48 @@ class Pipeline:
             shelf=Shelf(),
         )
         self._teachings = Shelf()
+        self._decode = mapping.decoder(settings)
+        self._cutter = Cutter(settings)
 
     def decode(self, record: Record) -> Item:
         """Read a record without changing any state, or raise Rejected."""
         value = json_records.screen(record.value, self.settings.max_record_bytes)
-        item = commands.decode(value) or readings.decode(value, record)
+        item = commands.decode(value) or self._decode(value, record)
         readings.check_name("sensor", item.sensor)
         return item
 
     def apply(self, item: Item) -> list[Message]:
-        """Judge a curve or obey a command, or raise Rejected."""
+        """Judge a curve, take a sample or obey a command, or raise Rejected."""
         try:
             if isinstance(item, Reading):
                 return self._judge(item)
+            if isinstance(item, Sample):
+                return self._collect(item)
             self._obey(item)
             return []
         except CurveError as error:
             raise Rejected("bad_curve", str(error)) from None
         except FleetFullError as error:
             raise Rejected("too_many_sensors", str(error)) from None
+
+    def teach(
+        self,
+        sensor: str,
+        curves: Sequence[tuple[Array | dict[str, Array], Array | None]],
+        *,
+        freeze: bool,
+    ) -> None:
+        """Found a sensor's reference on good values and their grids, or raise Rejected."""
+        readings.check_name("sensor", sensor)
+        taught = self._fleet.factory(sensor)
+        try:
+            with self._fleet.detector(sensor):
+                taught.teach([c[0] for c in curves], grids=[c[1] for c in curves], freeze=freeze)
+        except (CurveError, FleetFullError) as error:
+            reason: Reason = "bad_command" if isinstance(error, CurveError) else "too_many_sensors"
+            raise Rejected(reason, f"cannot teach {sensor!r}: {error}") from None
+        self._fleet.put(sensor, taught)
+        log.info("sensor %r: taught from %d curves", sensor, len(curves))
 
     def __contains__(self, sensor: str) -> bool:
         return sensor in self._fleet
@@ -71,7 +96,7 @@ class Pipeline:
     def snapshot(self, sensor: str) -> bytes:
         """All that is held for a sensor. One whose every record was rejected raises KeyError."""
         return SensorState(
-            self._fleet.snapshot(sensor), teaching=self._teachings.get(sensor)
+            self._fleet.snapshot(sensor), self._cutter.snapshot(sensor), self._teachings.get(sensor)
         ).to_bytes()
 
     def restore(self, sensor: str, data: bytes) -> None:
@@ -96,14 +121,19 @@ class Pipeline:
                 sensor,
                 " and ".join(misfits),
             )
-        self.drop(sensor)
+        if state.open_curve:
+            self._cutter.restore(sensor, state.open_curve)
+        else:
+            self._cutter.drop(sensor)
         self._fleet.put(sensor, detector)
+        self._teachings.pop(sensor, None)
         if state.teaching:
             self._teachings[sensor] = state.teaching
 
     def drop(self, sensor: str) -> None:
         """Forget a sensor, if it is known."""
         self._fleet.drop(sensor)
+        self._cutter.drop(sensor)
         self._teachings.pop(sensor, None)
 
     def _judge(self, reading: Reading) -> list[Message]:
@@ -118,15 +148,29 @@ class Pipeline:
             self.refreshes += detector.refreshes - before
             return messages.from_verdict(reading, verdict, detector.progress)
 
+    def _collect(self, sample: Sample) -> list[Message]:
+        if sample.sensor not in self._fleet:
+            # Borrowing the detector admits a new sensor, or refuses it at the limit.
+            with self._fleet.detector(sample.sensor):
+                ended = self._cutter.add(sample)
+        else:
+            ended = self._cutter.add(sample)
+        try:
+            return self._judge(ended) if ended else []
+        except CurveError as error:
+            raise Rejected(
+                "bad_curve", f"this sample is kept, but not the curve that it ends: {error}"
+            ) from None
+
     def _obey(self, command: AnyCommand) -> None:
         sensor = command.sensor
         if isinstance(command, Teach):
-            self._teach(command)
+            self._take_part(command)
             return
         if sensor not in self._fleet:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
         if isinstance(command, Reset):
-            self.drop(sensor)
+            self._teachings.pop(sensor, None)
             self._fleet.put(sensor, self._fleet.factory(sensor))
         else:
             with self._fleet.detector(sensor) as detector:
@@ -138,28 +182,16 @@ class Pipeline:
                     detector.accept()
         log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
 
-    def _teach(self, part: Teach) -> None:
+    def _take_part(self, part: Teach) -> None:
         sensor = part.sensor
         stored = self._teachings.get(sensor)
         lesson = commands.join(msgspec.msgpack.decode(stored, type=Teach) if stored else None, part)
-        # Borrowing the detector admits a new sensor, or refuses it at the limit.
-        with self._fleet.detector(sensor):
-            if lesson.part < lesson.parts:
+        if lesson.part < lesson.parts:
+            with self._fleet.detector(sensor):
                 self._teachings[sensor] = msgspec.msgpack.encode(lesson)
-                return
-            taught = self._fleet.factory(sensor)
-            curves = [curve.arrays() for curve in lesson.curves]
-            try:
-                taught.teach(
-                    [values for values, _ in curves],
-                    grids=[grid for _, grid in curves],
-                    freeze=lesson.freeze,
-                )
-            except CurveError as error:
-                raise Rejected("bad_command", f"cannot teach {sensor!r}: {error}") from None
-        self._fleet.put(sensor, taught)
-        self._teachings.pop(sensor, None)
-        log.info("sensor %r: taught from %d curves", sensor, len(lesson.curves))
+        else:
+            self._teachings.pop(sensor, None)
+            self.teach(sensor, [curve.arrays() for curve in lesson.curves], freeze=lesson.freeze)
 
 
 def _new_detector(settings: Settings) -> Detector:

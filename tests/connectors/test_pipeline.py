@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from ehystream import Detector
 from ehystream.errors import SnapshotError
-from ehystream_connectors import commands, messages
+from ehystream_connectors import commands, messages, state_file
 from ehystream_connectors.messages import Reading, Record, Rejected
 from ehystream_connectors.pipeline import Pipeline
 from ehystream_connectors.settings import Settings
@@ -110,6 +112,55 @@ def test_a_failed_teaching_leaves_the_reference():
     with pytest.raises(Rejected, match="without the one before"):
         feed(pipeline, teaching(np.tile(waves(60), 50))[1:])
     assert pipeline.snapshot("a") == before
+
+
+def samples(curves):
+    return [
+        record(machine="a", cycle=number, torque=value)
+        for number, curve in enumerate(curves)
+        for value in curve
+    ]
+
+
+BY_CYCLE = {
+    "cut": "cycle",
+    "sensor_field": ("machine",),
+    "id_field": "cycle",
+    "values_field": "torque",
+}
+
+
+def test_samples_give_the_verdicts_of_whole_curves_across_a_restart_in_mid_cycle():
+    curves = waves(60)
+    stream = samples(curves)
+    before, after = Pipeline(Settings(**BY_CYCLE)), Pipeline(Settings(**BY_CYCLE))
+    out = feed(before, stream[:2220])
+    after.restore("a", before.snapshot("a"))
+    out += feed(after, stream[2220:])
+    assert [m["score"] for m in out] == [v.score for v in Detector().update_many(curves[:-1])]
+
+
+def test_a_cycle_that_cannot_be_scored_costs_the_next_one_nothing():
+    pipeline = Pipeline(Settings(**BY_CYCLE))
+    lone, *rest = samples([[1.0], [1.0, 2.0], [1.0]])
+    feed(pipeline, [lone])
+    with pytest.raises(Rejected, match="this sample is kept"):
+        feed(pipeline, rest[:1])
+    assert [m["id"] for m in feed(pipeline, rest[1:])] == ["1"]
+
+
+def test_samples_obey_the_limit_on_names_and_commands_bypass_the_mapping():
+    pipeline = Pipeline(Settings(max_sensors=1, **BY_CYCLE))
+    assert feed(pipeline, [*samples([[1.0]]), command("reset")]) == []
+    with pytest.raises(Rejected, match="max_sensors"):
+        feed(pipeline, [record(machine="b", cycle=1, torque=1)])
+
+
+def test_stored_state_of_format_1_opens():
+    pipeline = Pipeline(Settings(**BY_CYCLE))
+    state_file.load(pipeline, Path(__file__).parents[1] / "data/replay_format_1.state")
+    (verdict,) = feed(pipeline, samples(waves(3))[60:])
+    assert (verdict["id"], verdict["progress"]) == ("1", 2 / 50)
 
 
 def test_a_new_rate_applies_to_stored_state_and_keeps_what_was_learnt(caplog):

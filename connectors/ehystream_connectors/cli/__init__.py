@@ -10,6 +10,7 @@ from ehystream_connectors.cli.demo import demo
 from ehystream_connectors.cli.detect import detect
 from ehystream_connectors.cli.failure import Failure
 from ehystream_connectors.cli.produce import produce
+from ehystream_connectors.cli.replay import replay
 from ehystream_connectors.cli.run import run
 from ehystream_connectors.cli.sensors import sensors
 from ehystream_connectors.cli.watch import watch
@@ -43,6 +44,7 @@ def _root(
 
 # Commands, in the order of --help.
 app.command()(demo)
+app.command()(replay)
 app.command()(detect)
 app.command()(run)
 app.command()(produce)

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from ehystream_connectors.settings_sources import DEFINITIONS, Definition, load
 
 Command = Callable[..., None]
 
+_CLOSED_PIPE = 141  # the status that a shell reports for SIGPIPE
 _METAVARS = {int: "N", float: "NUMBER", Path: "FILE", dict: "NAME=VALUE"}
 _CONFIG = Annotated[
     Path | None,
@@ -40,7 +42,13 @@ def with_settings(*wanted: str) -> Callable[[Command], Command]:
             flags = {d.name: arguments.pop(d.name) for d in definitions}
             settings = load(flags, os.environ, config)
             logs.configure(settings)
-            command(settings=settings, **arguments)
+            try:
+                command(settings=settings, **arguments)
+                sys.stdout.flush()
+            except BrokenPipeError:
+                # The reader, such as head, has had enough. Python would flush again as it exits.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                raise typer.Exit(_CLOSED_PIPE) from None
 
         own = inspect.signature(command, eval_str=True).parameters
         parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own.values() if p.name != "settings"]

@@ -1,0 +1,63 @@
+"""``ehystream replay``: a file through the streaming detector."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
+from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.settings import DETECTOR, LIMITS, Settings, SettingsError
+
+
+@with_settings(DETECTOR, LIMITS, *FILE_SETTINGS)
+def replay(
+    file: File,
+    settings: Settings,
+    format: Annotated[
+        Literal["table", "jsonl", "csv"], typer.Option(help="Form of the results.")
+    ] = "table",
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Stop at a bad row instead of skipping it.")
+    ] = False,
+    teach: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from these known-good curves.")
+    ] = None,
+    freeze: Annotated[
+        bool, typer.Option("--freeze", help="Stay on the taught curves, and learn no others.")
+    ] = False,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep what is learnt here between runs.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")
+    ] = None,
+) -> None:
+    """Judge each of a file's curves against those before it, as the service would."""
+    if freeze and teach is None:
+        raise SettingsError("--freeze needs --teach FILE, the curves to stay on")
+    _check_outputs({"--state": state, "--report": report}, inputs=[file, teach])
+
+    from ehystream_connectors.replay import Replay
+
+    run = Replay(settings, strict=strict)
+    if state and state.exists():
+        run.load(state)
+    if teach:
+        run.teach(teach, freeze=freeze)
+    run.judge(file, format, report)
+    if state:
+        run.save(state)
+
+
+def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -> None:
+    """Find out before the work, not after it, that a result has no place of its own."""
+    taken = {path.resolve() for path in inputs if path}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        if path.resolve() in taken:
+            raise SettingsError(f"{flag} would overwrite {path}, which this run also uses")
+        if path.is_dir() or not path.parent.is_dir():
+            raise SettingsError(f"{flag} needs a file in an existing folder, not {path}")
+        taken.add(path.resolve())

@@ -1,0 +1,144 @@
+"""A file through the pipeline, with a verdict a curve on standard output."""
+
+import logging
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+from ehystream.errors import SnapshotError
+from ehystream_connectors import files, printers, state_file
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.messages import DEFAULT_SENSOR, Reading, Rejected, Sink, VerdictMessage
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.settings import Settings
+from ehystream_connectors.web.report import Report
+
+log = logging.getLogger(__name__)
+
+_PRINTERS: dict[str, type[Sink]] = {
+    "table": printers.Table,
+    "jsonl": printers.JsonLines,
+    "csv": printers.Csv,
+}
+
+
+class Replay:
+    """The steps of one run. Each raises Failure on a problem that ends it."""
+
+    def __init__(self, settings: Settings, *, strict: bool) -> None:
+        self._settings = settings
+        self._strict = strict
+        self._pipeline = Pipeline(settings)
+        self._counts: Counter[str] = Counter()
+        self._lessons: defaultdict[str, list[Reading]] = defaultdict(list)
+        self._freeze = False
+        self._met: set[str] = set()
+
+    def load(self, path: Path) -> None:
+        """Start from the state of an earlier run."""
+        try:
+            state_file.load(self._pipeline, path)
+        except SnapshotError as error:
+            raise Failure(f"{path}: {error}") from None
+
+    def save(self, path: Path) -> None:
+        """Keep the state for a later run."""
+        state_file.save(self._pipeline, path)
+
+    def teach(self, path: Path, *, freeze: bool) -> None:
+        """Teach each sensor its own curves. Those that name none teach all other sensors."""
+        self._freeze = freeze
+        for reading in self._readings(path):
+            self._lessons[reading.sensor].append(reading)
+        if not self._lessons:
+            raise Failure(f"{path}: there is no usable curve to teach")
+        for sensor, lesson in self._lessons.items():
+            if sensor != DEFAULT_SENSOR:
+                self._teach(sensor, lesson)
+
+    def judge(self, path: Path, form: str, report_path: Path | None) -> None:
+        """Print the verdicts as they come, then a summary on standard error."""
+        printer, report = _PRINTERS[form](), Report(path.name)
+        is_live = not (path.is_file() or path.is_dir())
+        with _progress() as progress:
+            task = progress.add_task("")
+            for reading in self._readings(path):
+                progress.advance(task)
+                self._meet(reading.sensor)
+                try:
+                    messages = self._pipeline.apply(reading)
+                except Rejected as error:
+                    self._skip(path, reading.position, error)
+                    continue
+                for message in messages:
+                    printer.observe(message)
+                    kind = message.status if isinstance(message, VerdictMessage) else "event"
+                    self._counts[kind] += 1
+                if report_path:
+                    report.add(reading, messages)
+                if is_live:
+                    sys.stdout.flush()
+        sys.stdout.flush()
+        self._summarise(path)
+        if report_path:
+            report_path.write_bytes(report.render())
+
+    def _readings(self, path: Path) -> Iterator[Reading]:
+        for item in files.read(path, self._settings):
+            if isinstance(item, Rejected):
+                self._skip(path, item.position, item)
+            else:
+                yield item
+
+    def _skip(self, path: Path, position: str, error: Rejected) -> None:
+        if self._strict:
+            raise Failure(f"{path}, {position}: {error}")
+        log.warning("skipped %s, %s: %s", path, position, error)
+        self._counts["skipped"] += 1
+
+    def _meet(self, sensor: str) -> None:
+        """Before a sensor's first curve, teach it if it had no curves of its own."""
+        if not self._lessons or sensor in self._met:
+            return
+        self._met.add(sensor)
+        if sensor != DEFAULT_SENSOR and sensor in self._lessons:
+            return
+        if DEFAULT_SENSOR in self._lessons:
+            self._teach(sensor, self._lessons[DEFAULT_SENSOR])
+        else:
+            log.warning("sensor %r is not taught: the teaching file has no curve of it", sensor)
+
+    def _teach(self, sensor: str, lesson: list[Reading]) -> None:
+        try:
+            self._pipeline.teach(sensor, [(r.values, r.grid) for r in lesson], freeze=self._freeze)
+        except Rejected as error:
+            raise Failure(str(error)) from None
+
+    def _summarise(self, path: Path) -> None:
+        counts = self._counts
+        curves = counts["warming"] + counts["normal"] + counts["outlier"]
+        log.info(
+            "curves: %d, warming: %d, outliers: %d, events: %d, skipped: %d",
+            *(curves, counts["warming"], counts["outlier"], counts["event"], counts["skipped"]),
+        )
+        if not curves:
+            raise Failure(f"{path}: no curve could be used")
+        if curves == counts["warming"]:
+            log.warning("no sensor got past its warm-up; try --warmup, --teach or ehystream detect")
+
+
+def _progress() -> Progress:
+    """A running count on a terminal, unless the verdicts themselves are scrolling by there."""
+    return Progress(
+        SpinnerColumn(),
+        "{task.completed:,.0f} curves",
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=sys.stdout.isatty() or not sys.stderr.isatty(),
+    )
