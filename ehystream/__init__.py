@@ -1,7 +1,7 @@
 """Streaming anomaly detection for sensor curves.
 
-The names listed here, and the module `ehystream.simulate`, are the public interface. Each loads on
-first use, so that importing the package costs nothing.
+The public interface is the names listed here, `ehystream.simulate.stream` and
+`ehystream.comedian.comedian`. Each loads on first use, so that importing the package costs nothing.
 """
 
 from importlib import import_module
