@@ -4,10 +4,19 @@ import logging
 import signal
 
 from ehystream_connectors.cli.options import with_settings
-from ehystream_connectors.settings import BROKER, DETECTOR, HTTP, LIMITS, SERVICE, Settings
+from ehystream_connectors.settings import (
+    BROKER,
+    DETECTOR,
+    HTTP,
+    LIMITS,
+    MAPPING,
+    SAMPLES,
+    SERVICE,
+    Settings,
+)
 
 
-@with_settings(BROKER, SERVICE, DETECTOR, LIMITS, HTTP)
+@with_settings(BROKER, SERVICE, DETECTOR, MAPPING, SAMPLES, LIMITS, HTTP)
 def run(settings: Settings) -> None:
     """Judge the curves of a Kafka topic, and send the flags to another."""
     from ehystream_connectors.kafka.service import Service

@@ -1,0 +1,149 @@
+"""Snapshots, silent replay and starting offsets, with lists in place of topics."""
+
+import json
+from itertools import islice
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from kafka import OffsetAndMetadata
+
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.kafka import clients, state_records
+from ehystream_connectors.kafka.batch import Batch
+from ehystream_connectors.kafka.partition import Partition
+from ehystream_connectors.kafka.state_records import Mark, Status, StoredState
+from ehystream_connectors.messages import encode
+from ehystream_connectors.settings import Settings, SettingsError
+from tests.support.service import curves
+
+DATA = Path(__file__).parents[2] / "data"
+SETTINGS = Settings(publish="all", window=64)
+VALUES = [encode(curve) for curve in islice(curves(sensors=4), 1200)]
+
+
+class Log:
+    def __init__(self):
+        self.state, self.results, self.incidents, self.committed = [], [], [], None
+
+    def run(self, end, settings=SETTINGS, values=VALUES):
+        """Start from what is committed, and crash after the record before `end`."""
+        partition = Partition(0, settings, lambda kind, _: self.incidents.append(kind))
+        partition.restore(gather((r.key, r.value) for r in self.state), self.committed, 0, end)
+        while partition.position < end:
+            batch = Batch()
+            for at in range(partition.position, min(partition.position + 17, end)):
+                place = {"topic": "in", "partition": 0, "offset": at, "timestamp": 0}
+                partition.take(SimpleNamespace(value=values[at], key=None, **place), batch)
+            partition.position = at + 1
+            self.committed = partition.checkpoint(batch) or self.committed
+            self.state += batch.state
+            self.results += batch.results
+        return self
+
+
+def gather(records):
+    stored = StoredState()
+    for key, value in records:
+        stored.add(key, value)
+    return stored
+
+
+def test_crashes_change_nothing():
+    log = Log()
+    for end in range(100, 1201, 100):
+        log.run(end)
+    assert log.results == Log().run(1200).results
+    assert log.incidents == []
+
+
+def test_crashes_keep_the_open_curve_of_a_sample_stream():
+    settings = Settings(publish="all", cut="cycle")
+    values = [encode({"sensor": "s", "id": n // 20, "value": n % 7}) for n in range(200)]
+    log = Log()
+    for end in range(25, 201, 25):
+        log.run(end, settings, values)
+    assert [json.loads(record.value)["id"] for record in log.results] == list("012345678")
+    assert log.results == Log().run(200, settings, values).results
+
+
+def test_state_traffic_stays_below_input_traffic_and_replay_stays_short():
+    log = Log().run(1200)
+    assert 0 < sum(len(record.value) for record in log.state) < 0.7 * sum(map(len, VALUES))
+    assert json.loads(log.committed.metadata)["replay_from"] > 600
+
+
+def test_a_new_false_alarm_rate_keeps_what_was_learnt():
+    log = Log().run(400).run(440, Settings(publish="all", window=64, false_alarm_rate=0.05))
+    assert b"warming" not in b"".join(record.value for record in log.results[-40:])
+
+
+def test_a_rewound_group_judges_again_even_after_a_crash():
+    log = Log().run(600)
+    log.committed, log.results = OffsetAndMetadata(100, "", -1), []
+    log.run(120).run(600)
+    ids = [json.loads(r.value)["id"] for r in log.results if b'"verdict"' in r.value]
+    assert ids == [str(number) for number in range(100, 600)]
+    assert log.incidents == ["offset_gap"]
+
+
+def test_a_recreated_input_is_read_from_its_start():
+    log = Log().run(600)
+    log.results = []
+    assert len(log.run(30).results) == 30
+    assert log.incidents == ["offset_gap"]
+
+
+def test_a_lost_state_topic_is_reported():
+    log = Log().run(600)
+    log.state = []
+    assert log.run(610).incidents == ["state_lost"]
+
+
+def test_a_dead_letter_is_not_repeated_by_a_replay():
+    values = [*VALUES[:9], b"{", *VALUES[10:]]
+    log = Log().run(12, values=values).run(20, values=values)
+    assert [record.value for record in log.results if record.headers] == [b"{"]
+
+
+def test_a_torn_snapshot_leaves_the_one_before_it():
+    old, new = b"a" * 2_000_000, b"b" * 2_000_000
+    records = state_records.snapshot_records("a/b", old, Mark(0, 5, 0), 0)
+    torn = state_records.snapshot_records("a/b", new, Mark(0, 9, 0), 3)[:2]
+    assert dict(gather(records + torn).snapshots()) == {"a/b": old}
+    compacted = gather(records[2:] + torn)
+    assert (dict(compacted.snapshots()), list(compacted.damaged)) == ({}, ["a/b"])
+
+
+def test_a_shrunken_snapshot_deletes_its_surplus_chunks():
+    records = state_records.snapshot_records("s", b"small", Mark(0, 1, 0), 3)
+    assert [value is None for _, value in records] == [False, True, True]
+
+
+def test_format_1_opens():
+    stored = gather([(b"snapshot/0/s0", (DATA / "state-record-1.bin").read_bytes())])
+    partition = Partition(0, SETTINGS, lambda _, text: pytest.fail(text))
+    note = '{"format":1,"epoch":0,"replay_from":60,"has_snapshots":true}'
+    partition.restore(stored, OffsetAndMetadata(60, note, -1), 0, 60)
+    assert partition.position == 60
+    assert partition.pipeline.sensors() == [("s0", "active", 1.0)]
+
+
+def test_a_newer_format_is_not_overwritten():
+    key, value = state_records.status_record("s", Status("active", 1.0))
+    with pytest.raises(Failure, match="newer release"):
+        gather([(key, b"\x02" + value[1:])])
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"kafka_option": {"linger.sm": "5"}}, "nearest is linger_ms"),
+        ({"kafka_option": {"enable_auto_commit": "true"}}, "cannot be passed"),
+        ({"sasl_username": "plant"}, "EHYSTREAM_SASL_PASSWORD"),
+        ({"tls_ca": Path("absent.pem")}, "absent.pem"),
+    ],
+)
+def test_bad_connection_settings(changes, complaint):
+    with pytest.raises(SettingsError, match=complaint):
+        clients.admin(Settings(brokers="", **changes))
