@@ -69,5 +69,5 @@ def plot_batch(result: BatchResult, curves: ArrayLike | None) -> Figure:
     plane.legend(frameon=False)
     distances.axhline(result.cutoff, color="black", linestyle="--", linewidth=1)
     distances.set(title="Distance and cutoff", xlabel="curve", yscale="symlog")
-    distances.set_ylim(bottom=0)
+    distances.set_ylim(0, 2 * max(result.distances.max(), result.cutoff))
     return figure

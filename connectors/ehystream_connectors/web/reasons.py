@@ -58,4 +58,5 @@ def _describe(verdict: Verdict, curve: Array, grid: Array, order: int, band: Arr
     side = "above" if worst.min() > 0 else "below" if worst.max() < 0 else "outside"
     first, last = verdict.region = float(grid[start]), float(grid[stop - 1 + order])
     place = f"at {first:g}" if first == last else f"from {first:g} to {last:g}"
-    verdict.summary = f"{subject} is {side} its usual range, most of all {place}."
+    extent = " throughout" if stop - start == len(view) else f", most of all {place}"
+    verdict.summary = f"{subject} is {side} its usual range{extent}."

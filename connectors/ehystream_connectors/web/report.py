@@ -38,7 +38,7 @@ class _Top:
 
 
 class Report:
-    """A sink that keeps a bounded selection of a run's results, and renders them."""
+    """Keeps a bounded selection of a run's results, and renders them."""
 
     def __init__(self, title: str) -> None:
         # A file's name need not be valid text.
@@ -50,15 +50,15 @@ class Report:
         self._flags, self._events = _Top(MAX_FLAGS), _Top(MAX_EVENTS)
         self._points, self._traces = _Top(MAX_POINTS), _Top(MAX_TRACES)
 
-    def add(self, reading: Reading | None, messages: list[Message]) -> None:
-        """Take the messages that a record gave, and its curve if it was one."""
+    def add(self, reading: Reading, messages: list[Message]) -> None:
+        """Take a curve and the messages that it gave."""
         for message in messages:
             self._arrivals += 1
             if not isinstance(message, VerdictMessage):
                 self._events.add(self._arrivals, self._arrivals, message.sensor, _plain(message))
                 continue
             self._add_verdict(message)
-            if reading is not None and message.status != "outlier":
+            if message.status != "outlier":
                 self._add_traces(reading)
 
     def render(self) -> bytes:

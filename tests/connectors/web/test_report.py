@@ -54,8 +54,8 @@ def test_a_report_shows_what_the_command_found(command, ehystream, plant, page):
     page.get_by_label("Derivative").select_option("_d2")
     expect(page.locator("#indices a")).to_have_count(len(flagged))
     page.locator("#scores a", has_text="c90:").click()
-    expect(page.locator("#detail")).to_contain_text(re.compile("curve c90.*'torque'"))
-    expect(page.locator("h3")).to_have_text(MARKUP)
+    expect(page.locator("#detail")).to_contain_text(re.compile("^c90.*'torque'"))
+    expect(page.locator("#detail .title .soft")).to_have_text(MARKUP)
     page.get_by_label("Sensor").select_option("plain")
     expect(page.get_by_label("Channel")).to_be_hidden()
     expect(page.locator("#curves path")).to_have_count(20)
@@ -99,7 +99,7 @@ def test_reasons_name_the_aspect_and_the_place():
     table[1, 20:30] += np.tile([1, -1], 5)
     reasons = Reasons(table, ehyout(table), None)
     low, rough = (reasons.verdict(row, np.arange(100.0, 140)) for row in (0, 1))
-    assert low.summary == "The level is below its usual range, most of all from 100 to 139."
+    assert low.summary == "The level is below its usual range throughout."
     assert rough.kind != "level"
     assert rough.region == pytest.approx((120, 129), abs=3)
 

@@ -88,7 +88,9 @@ function bandChart({ grid, curve, lower, median, upper }, region, layout) {
   const plot = chart({ ...layout, xs: [...grid, ...(region ?? [])], ys: [...curve, ...lower, ...upper] });
   if (region) {
     const [from, to] = region.map(plot.x);
-    plot.add(svg("rect", { class: "region", x: from - 2, width: to - from + 4, y: plot.box.top, height: plot.box.bottom - plot.box.top }));
+    // Shading all of a chart would only dull it, so a region that wide becomes a stripe.
+    const height = to - from > 0.95 * (plot.box.right - plot.box.left) ? 6 : plot.box.bottom - plot.box.top;
+    plot.add(svg("rect", { class: "region", x: from - 2, width: to - from + 4, y: plot.box.bottom - height, height }));
   }
   return plot.add(
     svg("path", { class: "band", d: plot.trace([...grid, ...grid.toReversed()], [...upper, ...lower.toReversed()]) }),
@@ -119,8 +121,8 @@ const entryTag = (entry) => entry.type === "verdict"
   : html("span", { class: "tag" }, words(entry.type));
 
 // A flag or an event in full, drawn into `target`.
-function showEntry(target, entry, heading, permalink) {
-  const about = [entry.id != null && `curve ${entry.id}`, moment(entry.time)];
+function showEntry(target, entry, heading, subheading, permalink) {
+  const about = [subheading, moment(entry.time)];
   target.replaceChildren(html("div", { class: "detail" },
     html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
       html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),

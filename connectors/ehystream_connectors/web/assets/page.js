@@ -71,7 +71,7 @@ function drawDetail() {
       : "No curve has been flagged yet. The newest flag will be drawn here."));
     return;
   }
-  showEntry(byId("detail"), entry, html("a", { href: link({ sensor: entry.sensor }) }, entry.sensor), linked("flag")
+  showEntry(byId("detail"), entry, html("a", { href: link({ sensor: entry.sensor }) }, entry.sensor), `curve ${entry.id}`, linked("flag")
     ? html("a", { href: link({ sensor }) }, "Follow the newest")
     : html("a", { href: link({ sensor, flag: key }) }, "Link to this flag"));
 }

@@ -28,7 +28,8 @@ function drawCurves() {
   const all = [...normal, ...flagged.map((flag) => flag.evidence)];
   const plot = chart({ label: "Curves", width: inner("curves"), height: 280, xs: all.flatMap((each) => each.grid), ys: all.flatMap((each) => each.curve) });
   const line = ({ grid, curve }, kind) => svg("path", { class: kind, d: plot.trace(grid, curve) });
-  plot.add(normal.map((trace) => line(trace, "normal")), flagged.map((flag) => clickable(flag, line(flag.evidence, "outlier"))));
+  // Drawn last, the other curves leave the flagged ones showing just where they differ.
+  plot.add(flagged.map((flag) => clickable(flag, line(flag.evidence, "outlier"))), normal.map((trace) => line(trace, "normal")));
   byId("curves").replaceChildren(plot.node, legend({ median: `${count(normal.length)} of the other curves`, curve: `${count(flagged.length)} flagged` }));
 }
 
@@ -59,7 +60,7 @@ function drawEntries() {
   const strongest = flags().sort((a, b) => b.score - a.score)[0];
   const chosen = sensor.entries[Number(linked("flag") ?? NaN)] ?? strongest;
   byId("detail").hidden = !chosen;
-  if (chosen) showEntry(byId("detail"), chosen, chosen.sensor);
+  if (chosen) showEntry(byId("detail"), chosen, chosen.id, chosen.sensor);
   const rows = sensor.entries.map((entry) => entryRow(entry, entry.id, href(entry), entry === chosen));
   byId("entries").replaceChildren(...(rows.length || sensor.flags ? rows : [note("No curve was flagged.")]));
   const omitted = sensor.flags - flags().length;
