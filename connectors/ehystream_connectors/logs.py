@@ -20,7 +20,8 @@ def printable(text: str) -> str:
 
 class _Text(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return f"{_time(record)} {record.levelname.lower()} {printable(record.message)}"
+        line = f"{record.levelname.lower()}: {printable(record.message)}"
+        return line if sys.stderr.isatty() else f"{_time(record)} {line}"
 
 
 class _Json(logging.Formatter):

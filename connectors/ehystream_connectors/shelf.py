@@ -11,6 +11,8 @@ class Shelf(MutableMapping[str, bytes]):
     def __init__(self) -> None:
         # With an empty name SQLite opens a private file, and only once its small cache is full.
         self._db = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        # Nothing here need outlive a crash, so a journal on disk would only double the writing.
+        self._db.execute("PRAGMA journal_mode = MEMORY")
         self._db.execute("CREATE TABLE shelf (name TEXT PRIMARY KEY, data BLOB)")
         weakref.finalize(self, self._db.close)
 

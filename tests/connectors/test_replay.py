@@ -107,7 +107,7 @@ def test_teaching_skips_the_warm_up(run, named, freeze):
         (["absent.csv"], 1, "absent.csv"),
         (["in.jsonl", "--freeze"], 2, "--teach"),
         (["in.jsonl", "--teach", "in.jsonl"], 1, "at least 20"),
-        (["in.jsonl", "--report", "in.jsonl"], 2, "overwrite"),
+        (["in.jsonl", "--state", "in.jsonl"], 1, "not an ehystream state file"),
         (["in.jsonl", "--state", "absent/state"], 2, "existing folder"),
         (["in.jsonl", "--window", "many"], 2, "--window"),
     ],

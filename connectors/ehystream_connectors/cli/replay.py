@@ -7,6 +7,7 @@ import typer
 
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
 from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.cli.report_option import ReportFile
 from ehystream_connectors.settings import DETECTOR, LIMITS, Settings, SettingsError
 
 
@@ -29,14 +30,13 @@ def replay(
     state: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep what is learnt here between runs.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")
-    ] = None,
+    report: ReportFile = None,
 ) -> None:
     """Judge each of a file's curves against those before it, as the service would."""
     if freeze and teach is None:
         raise SettingsError("--freeze needs --teach FILE, the curves to stay on")
-    _check_outputs({"--state": state, "--report": report}, inputs=[file, teach])
+    if state and (state.is_dir() or not state.parent.is_dir()):
+        raise SettingsError(f"--state needs a file in an existing folder, not {state}")
 
     from ehystream_connectors.replay import Replay
 
@@ -48,16 +48,3 @@ def replay(
     run.judge(file, format, report)
     if state:
         run.save(state)
-
-
-def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -> None:
-    """Find out before the work, not after it, that a result has no place of its own."""
-    taken = {path.resolve() for path in inputs if path}
-    for flag, path in outputs.items():
-        if path is None:
-            continue
-        if path.resolve() in taken:
-            raise SettingsError(f"{flag} would overwrite {path}, which this run also uses")
-        if path.is_dir() or not path.parent.is_dir():
-            raise SettingsError(f"{flag} needs a file in an existing folder, not {path}")
-        taken.add(path.resolve())
