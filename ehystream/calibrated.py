@@ -13,12 +13,17 @@ from ehystream.features import DURATION, FEATURES, NEAR, Scales, describe, outli
 from ehystream.window import Samples, Window
 
 TERMS = ("comedian", "near", "outline", "step", "duration")
-# The nearest-curve area has the heaviest tail on normal curves, and would drown the others.
-# Duration is one number with a light tail.
-TERM_WEIGHTS = np.array([1.0, 0.75, 1.0, 1.0, 2.0])
-# A term's scale reaches from its median to this quantile. Unlike a mad, that sees a second recipe.
-SCALE_QUANTILE = 0.9
+# Duration is a single number with a light tail. The step's weight makes up for its allowance.
+TERM_WEIGHTS = np.array([1.0, 1.0, 1.0, 1.25, 3.0])
+STEP_ALLOWANCE = 1.5  # in spreads: normal curves have sharp edges too, so only clear steps count
+# A term's spread reaches from its median to the quantile with this share beyond it. Unlike a mad,
+# that sees a second recipe. The founding curves were never judged and may hold more faults, so
+# the share starts higher and falls as the window grows from the first size to the second.
+TAIL_SHARES, TAIL_SIZES = (0.2, 0.1), (50, 100)
 MIN_SPREAD = 0.02  # of a logarithm: a change of 2% in an area or a duration is never remarkable
+# The same for the comedian estimate. It is lower because areas move together, and a small change
+# in their ratio is the only sign of some faults.
+MIN_JOINT_SPREAD = 0.005
 _AREAS = NEAR  # the features before this one go into the comedian estimate
 
 
@@ -123,14 +128,17 @@ class CalibratedScorer(Struct):
         for c in range(table.shape[1]):
             estimate = comedian(table[:, c, :_AREAS])
             precisions, axes = np.linalg.eigh(estimate.precision)
-            floored = precisions / (1 + MIN_SPREAD**2 * np.abs(precisions))
+            floored = precisions / (1 + MIN_JOINT_SPREAD**2 * np.abs(precisions))
             self.centers[c], self.precisions[c] = estimate.center, (axes * floored) @ axes.T
         terms = np.sort(_member_terms(table, self.centers, self.precisions), axis=0)
-        tail = round((1 - SCALE_QUANTILE) * size)
+        share = float(np.interp(size, TAIL_SIZES, TAIL_SHARES))
+        tail = round(share * size)
         low, median, high = terms[[tail, size // 2, size - 1 - tail]]
-        deviations = ndtri(SCALE_QUANTILE)
+        deviations = ndtri(1 - share)
         self.quantiles[:] = (median - low) / deviations, median, (high - median) / deviations
         self.quantiles[::2] += MIN_SPREAD
+        step = TERMS.index("step")
+        self.quantiles[1, :, step] += STEP_ALLOWANCE * self.quantiles[2, :, step]
 
 
 @njit(cache=True)

@@ -12,11 +12,10 @@ HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0
 MIN_SCORE = 1.0  # a curve within one spread in every respect is never an outlier
 TAIL_SHARE = 0.25  # the upper share of the normal scores to which the tail is fitted
 MIN_TAIL_SCALE = 0.05  # for scores that are all alike
-TAIL_MARGIN = 1.0
-SMALL_SAMPLE_MARGIN = 2.0
+TAIL_MARGIN = 1.25  # widens the fitted tail, since real tails are heavier than exponential
+SMALL_SAMPLE_MARGIN = 2.0  # widens it by this over the root of the count: one standard error
 CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
 FAULT_RATE = 0.01  # scores that the fitted tail makes rarer than this are left out of it
-POWER = 0.5
 
 
 class Calibration(Struct):
@@ -50,20 +49,21 @@ class Calibration(Struct):
     def refresh(self) -> None:
         """Fit the tail to the lowest scores, and take in more until no more fit it."""
         self.ordered = np.sort(self.history[: self.added])
-        values = self.ordered.astype(np.float64) ** POWER
+        values = self.ordered.astype(np.float64)
         kept, reach = 0, math.ceil(CLEAN_SHARE * len(values))
         while reach > kept:
             kept = reach
             first = int((1 - TAIL_SHARE) * kept)
             self.tail_start = float(values[first])
             scale = float(values[first:kept].sum()) / (kept - first) - self.tail_start
-            margin = TAIL_MARGIN + SMALL_SAMPLE_MARGIN / math.sqrt(kept)
+            margin = 1 + SMALL_SAMPLE_MARGIN / math.sqrt(kept)
             self.tail_scale = max(scale * margin, MIN_TAIL_SCALE)
             reach = int(values.searchsorted(self._tail_quantile(FAULT_RATE), "right"))
+        self.tail_scale *= TAIL_MARGIN
 
     def threshold(self, rate: float) -> float:
         """The score above which the p-value is at most `rate`."""
-        threshold = max(self._tail_quantile(rate), 0.0) ** (1 / POWER)
+        threshold = self._tail_quantile(rate)
         if beyond := int(rate * (len(self.ordered) + 1)):
             threshold = min(threshold, float(self.ordered[-beyond]))
         return max(float(threshold), MIN_SCORE)
@@ -72,7 +72,7 @@ class Calibration(Struct):
         """The estimated share of normal curves that score at least this high."""
         count = len(self.ordered)
         rank = (count + 1 - int(self.ordered.searchsorted(np.float32(score)))) / (count + 1)
-        excess = (score**POWER - self.tail_start) / self.tail_scale
+        excess = (score - self.tail_start) / self.tail_scale
         return min(rank, TAIL_SHARE * math.exp(-excess)) if excess > 0 else rank
 
     def _tail_quantile(self, rate: float) -> float:

@@ -20,7 +20,7 @@ from ehystream.verdict import Event, Verdict
 MIN_CURVES = 20  # fewer give no usable spread
 MAX_WINDOW = 16_384  # founding a window takes time in the square of its size
 RELIEF = 0.25  # of pressure, per normal curve: it builds only while over a fifth are flagged
-BURST_PRESSURE = 8  # faults that come singly seldom reach this; above it nothing is learnt
+BURST_PRESSURE = 8  # faults that come singly seldom reach this; above it flags teach nothing
 REGIME_PRESSURE = 120  # half as much again as the longest burst that should pass
 HELD_CURVES = 100  # a new regime is founded on this many of its latest curves
 
@@ -68,7 +68,7 @@ class Detector(AnomalyDetector):
         for name, count in ("window", window), ("warmup", warmup):
             if not isinstance(count, Integral) or not MIN_CURVES <= count <= MAX_WINDOW:
                 raise ValueError(
-                    f"{name} must be a whole number from {MIN_CURVES} to {MAX_WINDOW}, not {count!r}"
+                    f"{name} must be an integer from {MIN_CURVES} to {MAX_WINDOW}, not {count!r}"
                 )
         if method not in ("calibrated", "paper"):
             raise ValueError(f"method must be 'calibrated' or 'paper', not {method!r}")
@@ -207,7 +207,8 @@ class Detector(AnomalyDetector):
                 state.refreshes += reference.learn(stored)
         else:
             verdict, lesson = reference.judge(curve, self._rate)
-            if not state.frozen and state.pressure < BURST_PRESSURE:
+            in_burst = verdict.is_outlier and state.pressure >= BURST_PRESSURE
+            if not state.frozen and not in_burst:
                 state.refreshes += reference.learn(verdict, *lesson)
             if state.pressure or verdict.is_outlier:
                 verdict.events += self._follow_run(curve, verdict.is_outlier)
@@ -260,6 +261,9 @@ class Detector(AnomalyDetector):
         if state.reference is not None:
             return state.reference.names, len(state.reference.window.origin)
         return (state.held[0].names, len(state.held[0].values)) if state.held else None
+
+    def _unit_test_skips(self) -> set[str]:
+        return {"check_radically_disappearing_features"}  # it offers one sample, which is no curve
 
     @property
     def _mutable_attributes(self) -> set[str]:

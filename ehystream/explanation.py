@@ -1,5 +1,7 @@
 """Says how and where a flagged curve differs from the curves most like it."""
 
+import math
+
 import numpy as np
 
 from ehystream.curves import Curve, Floats
@@ -24,7 +26,7 @@ def explain(
 ) -> None:
     """Fill in an outlier's reasons. `usual_duration` is given where duration is the cause."""
     values, unit = placed[channel], float(window.unit[channel])
-    members = window.members[channel].T * unit + window.origin[channel]
+    members = window.members[channel].T.astype(np.float64) * unit + window.origin[channel]
     nearest = np.abs(members - values).sum(axis=1).argsort(kind="stable")
     members = members[nearest[: int(BAND_SHARE * len(members))]]
     tail = len(members) // 40
@@ -37,7 +39,8 @@ def explain(
         start = (grid[max(first - 1, 0)] + grid[first]) / 2
         end = (grid[last] + grid[min(last + 1, len(grid) - 1)]) / 2
         if last - first + 1 < len(grid):
-            text += f" between {start:.6g} and {end:.6g}"
+            digits = max(math.ceil(-math.log10(curve.duration / 40)), 0)
+            text += f" between {start:.{digits}f} and {end:.{digits}f}"
     else:
         ratio = curve.duration / usual_duration
         kind, start, end = "duration", grid[0] + (usual_duration if ratio > 1 else 0), grid[-1]

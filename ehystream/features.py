@@ -11,11 +11,10 @@ from ehystream.window import Samples, Window, area_indices, sweep
 ABOVE, BELOW, SLOPE_AREA, BEND_AREA, NEAR, OUTLINE, STEP, DURATION = range(8)
 FEATURES = 8
 
-NEIGHBOURS = 5  # more than the faults that slip into a window, fewer than a recipe's curves
+NEIGHBOURS = 8  # more than the faults that slip into a window, fewer than a recipe's curves
 OUTLINE_CELLS = 16  # coarse enough to average noise away, fine enough to keep a cycle's phases
 SIDE_OFFSET = 0.1  # in spreads: ABEI or ABHI is 0 for the outermost curve, and has no logarithm
 AREA_OFFSET = 0.02  # in spreads: keeps duplicated curves from dominating the logarithms
-FLICKER_SHARE = 0.1  # this share of the samples may be off by one resolution step unnoticed
 
 
 class Scales(Struct):
@@ -25,7 +24,7 @@ class Scales(Struct):
         weights: (channels, 4, points). One over the spread of the level, the first and second
             difference and the outline; each row is padded with zeros to the same length.
         slopes: (channels, points). The mean first difference.
-        floors: (channels, 4). The resolution in each of those views, in spreads.
+        floors: (channels, 5). In spreads, the least area in each of those views, and the least step.
     """
 
     weights: Samples
@@ -39,7 +38,7 @@ class Scales(Struct):
         scales = cls(
             np.zeros((channels, 4, points), np.float32),
             np.zeros((channels, points), np.float32),
-            np.zeros((channels, 4)),
+            np.zeros((channels, 5)),
         )
         for c in range(channels):
             _measure_scales(
@@ -47,6 +46,7 @@ class Scales(Struct):
                 outlines[c],
                 window.size,
                 window.resolution[c],
+window.flicker[c],
                 scales.weights[c],
                 scales.slopes[c],
                 scales.floors[c],
@@ -60,6 +60,7 @@ def _measure_scales(
     outlines: Samples,
     size: int,
     resolution: float,
+    flicker: float,
     weights: Samples,
     slopes: Samples,
     floors: Floats,
@@ -84,10 +85,12 @@ def _measure_scales(
             weights[view, t] = spread / size
             mean_spread += spread / size / (len(source) - first)
         # Half a point's own spread and half the mean: quiet stretches count, but not without end.
-        least = max(FLICKER_SHARE * resolution, 1e-5)  # float32 resolves no less of a unit
+        least = max(flicker, 1e-5)  # float32 resolves no less of a unit
         for t in range(first, len(source)):
             weights[view, t] = 1 / max((weights[view, t] + mean_spread) / 2, least)
-            floors[view] = max(floors[view], resolution * weights[view, t])
+            floors[view] = max(floors[view], flicker * (1 + abs(a) + b) * weights[view, t])
+            if view == 1:  # one step up and then one below
+                floors[4] = max(floors[4], 2 * resolution * weights[view, t])
 
 
 @njit(cache=True)
@@ -157,13 +160,13 @@ def describe(
             signed += sums[3, t] * weight[0, t]
             step = max(step, abs(curve[t] - curve[max(t - 1, 0)] - slopes[c, t]) * weight[1, t])
         count = others * points
-        flicker = FLICKER_SHARE * floors[c, 0]
+        flicker = floors[c, 0]
         row[ABOVE] = max((level + signed) / 2 / count, flicker) + SIDE_OFFSET
         row[BELOW] = max((level - signed) / 2 / count, flicker) + SIDE_OFFSET
-        row[SLOPE_AREA] = max(slope / count, 2 * FLICKER_SHARE * floors[c, 1]) + AREA_OFFSET
-        row[BEND_AREA] = max(bend / count, 4 * FLICKER_SHARE * floors[c, 2]) + AREA_OFFSET
+        row[SLOPE_AREA] = max(slope / count, floors[c, 1]) + AREA_OFFSET
+        row[BEND_AREA] = max(bend / count, floors[c, 2]) + AREA_OFFSET
         row[NEAR] = max(_nearest_mean(distances, skip) / points, flicker) + AREA_OFFSET
-        row[STEP] = max(step, 2 * floors[c, 1]) + AREA_OFFSET
+        row[STEP] = max(step, floors[c, 4]) + AREA_OFFSET
 
         distances[:] = 0
         for cell in range(cells):
@@ -171,7 +174,7 @@ def describe(
             for j in range(size):
                 distances[j] += abs(members[j] - own) * cell_weight
         nearest = _nearest_mean(distances, skip) / cells
-        row[OUTLINE] = max(nearest, FLICKER_SHARE * floors[c, 3]) + AREA_OFFSET
+        row[OUTLINE] = max(nearest, floors[c, 3]) + AREA_OFFSET
         row[DURATION] = duration
         for k in range(FEATURES):
             row[k] = np.log(row[k])

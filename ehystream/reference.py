@@ -168,8 +168,9 @@ class CalibratedReference(_Reference, tag="calibrated"):
         self.anchor = now
         name = repr(self.names[c]) if self.names else c
         subject = f"channel {name}" if self.names or len(spreads) > 1 else "the curve"
+        move = moves[c].mean() * self.window.unit[c]
         summary = (
-            f"The reference for {subject} has drifted by {moves[c].mean() * self.window.unit[c]:.3g}"
+            f"The reference for {subject} has drifted by {move:.3g}"
             f" on average, {spreads[c]:.1f} times its usual spread."
         )
         return (Event("drift", summary),)

@@ -7,7 +7,7 @@ from msgspec import Struct
 from numba import njit
 from numpy.typing import NDArray
 
-from ehystream.curves import Floats
+from ehystream.curves import MAX_VALUE, Floats
 
 Samples = NDArray[Any]  # float32 or float64, as the window is
 
@@ -15,6 +15,8 @@ MAX_DEVIATION = 1e12  # in units: far past any threshold, and float32 sums stay 
 ROUNDING = 2e-6  # of a constant signal's level: a few steps of a float32
 ZERO_ROUNDING = 1e-9  # a signal that was always 0 has no level to go by
 FLOAT_NOISE = 1e-13  # of the level: a spread below it is the rounding of float64
+STILL_SHARE = 0.015  # a signal is still if fewer of its samples than this are off by one step
+FLICKER_SHARE = 0.07  # of a still signal, this share may be off by one step unnoticed
 MIN_LEVELS = 8  # a typical curve of fewer steps than this switches; it is not quantised
 
 
@@ -22,13 +24,15 @@ class Window(Struct):
     """A ring of curves, each stored as its deviation from `origin`, in `unit`s of its channel.
 
     `ring` is (channels, points, capacity), so that the inner loop runs across curves.
-    `resolution` is each channel's smallest meaningful step, in units.
+    Per channel and in units, `resolution` is the smallest meaningful step and `flicker` the
+    smallest meaningful area.
     """
 
     ring: Samples
     origin: Floats
     unit: Floats
     resolution: Floats
+    flicker: Floats
     added: int = 0
 
     @classmethod
@@ -39,8 +43,10 @@ class Window(Struct):
         resolution = np.array(
             [_resolution(curves[:, c], origin[c], spread[c]) for c in range(len(origin))]
         )
-        unit = np.maximum(spread, resolution)
-        return cls(np.zeros((*origin.shape, capacity), dtype), origin, unit, resolution / unit)
+        unit = np.maximum(spread, resolution).clip(1 / MAX_VALUE)
+        flicker = FLICKER_SHARE * resolution * (spread < STILL_SHARE * resolution)
+        ring: Samples = np.zeros((*origin.shape, capacity), dtype)
+        return cls(ring, origin, unit, resolution / unit, flicker / unit)
 
     @property
     def size(self) -> int:
@@ -70,11 +76,11 @@ def _resolution(curves: Floats, typical: Floats, spread: float) -> float:
     level = float(np.abs(typical).max())
     steps = np.diff(np.unique(curves))
     steps = steps[steps > FLOAT_NOISE * level]
-    quantum = float(steps.min()) if len(steps) > 1 else 0.0  # a lone step may be a wild value
-    if (extent := float(np.ptp(typical))) > FLOAT_NOISE * level:
-        quantum = min(quantum, extent / MIN_LEVELS)
-    elif len(steps) == 1 and (curves != typical).any(axis=1).sum() > 1:
-        quantum = float(steps[0])
+    # A step that fewer than three curves take may be a fault, and not the signal's resolution.
+    stepping = (np.abs(curves - typical) > FLOAT_NOISE * level).any(axis=1).sum() >= 3
+    quantum = float(steps.min()) if len(steps) else 0.0
+    if not stepping:
+        quantum = min(quantum, float(np.ptp(typical)) / MIN_LEVELS)
     if spread > FLOAT_NOISE * level:
         return quantum
     return max(quantum, ROUNDING * level or ZERO_ROUNDING)
