@@ -26,6 +26,15 @@ def decoder(settings: Settings) -> Decoder:
     return _Mapping(settings).decode
 
 
+def _with_gaps(node: Any) -> Any:
+    """JMESPath drops the nulls of a list, which would shift every later sample. NaN stays."""
+    if isinstance(node, dict):
+        return {key: _with_gaps(child) for key, child in node.items()}
+    if isinstance(node, list):
+        return [math.nan if child is None else _with_gaps(child) for child in node]
+    return node
+
+
 class _Field:
     """A compiled path. One that the user gave must find something, so that a slip shows."""
 
@@ -65,6 +74,8 @@ class _Mapping:
 
     def decode(self, value: bytes, record: Record) -> Reading | Sample:
         document = json_records.parse(value, _ANY)
+        if any(word in value for word in (b"null", b"NaN", b"Infinity")):
+            document = _with_gaps(document)
         parts = [field.find(document, _Name) for field in self._sensor]
         sensor = readings.sensor_of("/".join(str(p) for p in parts if p is not None), record)
         found = self._id.find(document, _Name)

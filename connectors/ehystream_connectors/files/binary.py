@@ -5,13 +5,13 @@ import io
 import zipfile
 from collections.abc import Iterator
 from datetime import date, time
-from itertools import chain
+from itertools import chain, islice
 from typing import IO, Any
 
 import msgspec
 import numpy as np
 
-from ehystream_connectors.files import json_text, layouts
+from ehystream_connectors.files import json_text, layouts, numbers, table
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Row, Source
 from ehystream_connectors.messages import DEFAULT_SENSOR, Reading
@@ -64,6 +64,8 @@ def _archive(file: IO[bytes], source: Source) -> Iterator[Item]:
 
 
 def _choose(found: list[str], kind: str, source: Source) -> str:
+    if not found:
+        raise FileError(f"no {kind} holds numbers")
     wanted = source.settings.sheet or (found[0] if len(found) == 1 else None)
     if wanted is None or wanted not in found:
         raise FileError(f"choose the {kind} with --sheet; there are: {', '.join(found):.200}")
@@ -94,10 +96,15 @@ def _workbook(file: IO[bytes], source: Source) -> Iterator[Item]:
     book = _extra("openpyxl", "xlsx").load_workbook(file, read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs record them wrongly
-    filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
+    filled = [sheet.title for sheet in book.worksheets if _has_numbers(sheet)]
     sheet = book[_choose(filled, "sheet", source)]
     rows = (_row(n, row) for n, row in enumerate(sheet.values, 1) if n > source.settings.skip_rows)
     return layouts.read(rows, source)
+
+
+def _has_numbers(sheet: Any) -> bool:
+    cells = chain.from_iterable(islice(sheet.values, table.HEAD_ROWS))
+    return any(numbers.is_number(_text(cell)) for cell in cells)
 
 
 def _parquet(file: IO[bytes], source: Source) -> Iterator[Item]:

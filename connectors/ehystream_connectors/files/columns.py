@@ -36,9 +36,13 @@ def assign(table: Table, source: Source) -> Columns:
     taken = {*columns.sensor, *columns.id, *columns.time, *columns.grid, *columns.values}
     taken.update(columns.left_out)
     found: dict[str, list[int]] = {}
+    # A column named like the samples is one of them, however bad its cells.
+    series = set(_series(table, list(range(len(table.names)))))
     for column in range(len(table.names)):
         if column not in taken:
-            found.setdefault(_role(table, column), []).append(column)
+            found.setdefault("values" if column in series else _role(table, column), []).append(
+                column
+            )
     columns.sensor = columns.sensor or found.get("sensor", [])[:1]
     columns.time = columns.time or _time(table, found.get("time", []))
     columns.values = columns.values or found.get("values", [])

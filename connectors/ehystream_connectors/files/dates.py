@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from dateutil import parser
 
@@ -18,6 +18,8 @@ _DATE = re.compile(
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d\d")
 _MONTHS = 12
+_DAY_ZERO = datetime(1899, 12, 30)
+_DAY_NUMBERS = (36_526, 73_051)  # a spreadsheet's numbers for the years 2000 to 2099
 _MAX_LENGTH = 64  # bounds the parser's time
 
 
@@ -43,6 +45,22 @@ def day_first(cells: Iterable[tuple[int, str]], order: str) -> bool:
     return False
 
 
+def is_day_number(cell: str, decimal: str) -> bool:
+    """Whether the cell could be a spreadsheet's date that has lost its format."""
+    try:
+        return _DAY_NUMBERS[0] <= numbers.parse(cell, decimal) < _DAY_NUMBERS[1]
+    except ValueError:
+        return False
+
+
+def from_day_number(cell: str, decimal: str) -> datetime:
+    """A spreadsheet's date to the second, or ValueError."""
+    if not is_day_number(cell, decimal):
+        raise ValueError(f"{cell!r:.40} is not a spreadsheet's date, as the times above it are")
+    days = timedelta(days=numbers.parse(cell, decimal))
+    return _DAY_ZERO + timedelta(seconds=round(days.total_seconds()))
+
+
 def parse(cell: str, decimal: str, is_day_first: bool) -> datetime:
     """The cell's time, or ValueError. A time of day alone falls on 1 January 1970."""
     if numbers.is_number(cell):
@@ -59,7 +77,10 @@ def parse(cell: str, decimal: str, is_day_first: bool) -> datetime:
         raise ValueError(f"{cell!r} has no such month; see --date-order")
     try:
         time: datetime = parser.parse(
-            cell, datetime(1970, 1, 1), dayfirst=bool(found) and is_day_first, tzinfos=_offset
+            cell,
+            default=datetime(1970, 1, 1),
+            dayfirst=bool(found) and is_day_first,
+            tzinfos=_offset,
         )
         time.utcoffset()
     except (ValueError, ArithmeticError):

@@ -23,6 +23,8 @@ def rows(lines: Iterator[Line], source: Source) -> Iterator[Row]:
     for number, line in lines:
         if "\0" in line:
             raise FileError(f"line {number} is not text, and the file is in no known format")
+        if line.lstrip().startswith('{"'):
+            raise FileError(f"line {number} is JSON, but the lines above are not; see --skip-rows")
         head.append((number, line))
         size += len(line)
         if len(head) == _TRIAL_LINES or size > 2**22:

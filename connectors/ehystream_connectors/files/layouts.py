@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _DESCRIPTIONS = {
     "cycle": "one cycle, a channel a column",
     "samples": "a sample a row",
 }
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _LISTED = 6  # names that fit in the line that says how a file is read
 
 
@@ -37,6 +38,9 @@ class _Reader:
         self._columns = chosen = columns.assign(found, source)
         stamps = ((line, _join(cells, chosen.time, " ")) for line, cells in found.head)
         self._day_first = dates.day_first(stamps, source.settings.date_order)
+        self._has_day_numbers = self._finds_day_numbers()
+        if self._has_day_numbers:
+            source.notes.append("times are spreadsheet day numbers")
         self._names = list(source.settings.channel) or [found.names[c] for c in chosen.values]
         if chosen.layout in ("samples", "cycle") and len(set(self._names)) < len(self._names):
             raise FileError(f"line {found.header_line}: two channels share a name; see --channel")
@@ -56,6 +60,8 @@ class _Reader:
         for number, (line, cells) in enumerate(self._table.rows, 1):
             position = self._source.place(f"line {line}")
             try:
+                if cells[0].lower() in _SUMMARIES:
+                    raise ValueError(f"{cells[0]!r} sums up the table and is no measurement")
                 if layout == "rows":
                     yield self._curve(cells, number, position)
                 else:
@@ -97,6 +103,8 @@ class _Reader:
                 places.append(self._place(cells))
             except ValueError as error:
                 raise FileError(f"line {line}: {error}") from None
+            if not math.isfinite(places[-1]) and (self._columns.grid or self._columns.time):
+                raise FileError(f"line {line}: the time or position is missing")
             if len(places) > 1 and places[-1] <= places[-2]:
                 raise FileError(
                     f"line {line}: the time or position does not rise; see --cut, --ignore-column"
@@ -125,11 +133,7 @@ class _Reader:
         if self._columns.grid:
             return self._numbers(cells, self._columns.grid)[0]
         time = self._time(cells)
-        if time is None:
-            return math.nan
-        return (time - datetime(1970, 1, 1, tzinfo=time.tzinfo)).total_seconds() - (
-            offset.total_seconds() if (offset := time.utcoffset()) else 0
-        )
+        return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time else math.nan
 
     def _numbers(self, cells: list[str], wanted: list[int]) -> list[float]:
         found = self._table
@@ -147,7 +151,20 @@ class _Reader:
         cell = _join(cells, self._columns.time, " ").strip()
         if numbers.is_missing(cell):
             return None
+        if self._has_day_numbers:
+            return dates.from_day_number(cell, self._table.decimal)
         return dates.parse(cell, self._table.decimal, self._day_first)
+
+    def _finds_day_numbers(self) -> bool:
+        """A column just called "time" may count seconds, unless it dates whole curves."""
+        if not self._columns.time:
+            return False
+        column = self._columns.time[0]
+        name, cells = self._table.names[column].lower(), self._table.cells(column)
+        is_dating = self._columns.layout == "rows" or "date" in name or "stamp" in name
+        is_dating |= self._source.settings.cut in ("day", "week")
+        decimal = self._table.decimal
+        return is_dating and bool(cells) and all(dates.is_day_number(c, decimal) for c in cells)
 
     def _sensor(self, cells: list[str]) -> str:
         return _join(cells, self._columns.sensor) or DEFAULT_SENSOR

@@ -50,8 +50,6 @@ def parse(cell: str, decimal: str) -> float:
 
 def decimal_mark(rows: Iterable[Row], source: Source) -> str:
     """The mark that most cells prove. In 1,234 it could also separate thousands."""
-    if not source.delimiter:
-        return "point" if source.settings.decimal == "auto" else source.settings.decimal
     if source.settings.decimal != "auto":
         return source.settings.decimal
     votes: Counter[str] = Counter()

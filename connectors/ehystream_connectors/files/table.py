@@ -103,14 +103,16 @@ def _first_data_row(head: list[Row]) -> int:
     filled = [count for count in counts if count]
     enough = min(median(filled[len(filled) // 2 :]) / 2, _MAX_TITLE_NUMBERS)
     start = next(i for i, count in enumerate(counts) if count > enough)
-    # Rows whose values are missing still begin with their time or number.
-    while start > 1 and counts[start - 1] and _is_value(head[start - 1][1][0]):
+    # Rows whose values are missing still begin as the other rows do.
+    while start > 1 and _are_alike(head[start - 1][1][0], head[start][1][0]):
         start -= 1
     return start
 
 
-def _is_value(cell: str) -> bool:
-    return numbers.is_number(cell) or dates.is_date(cell)
+def _are_alike(cell: str, below: str) -> bool:
+    if numbers.is_number(cell) or dates.is_date(cell):
+        return True
+    return bool(cell) and re.sub(r"\d+", "0", cell) == re.sub(r"\d+", "0", below)
 
 
 def _best_header(above: list[Row], width: int) -> Row | None:
@@ -134,7 +136,8 @@ def _is_numeric_header(data: list[Row], decimal: str) -> bool:
     steps = _steps([cell for cell in cells if numbers.is_number(cell)], decimal)
     if len(steps) < 2 or min(steps) <= 0:
         return False
-    below = [_steps([c for c in row[1:] if numbers.is_number(c)], decimal) for _, row in data[1:6]]
+    following = ([c for c in row if numbers.is_number(c)] for _, row in data[1:6])
+    below = [_steps(row[-len(steps) - 1 :], decimal) for row in following]
     if is_even(steps) and not any(map(is_even, below)):
         return True
     if not cells[0] and all(row[0] for _, row in data[1:]):

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 # Room for the longest curve that a detector takes, at full precision.
 MAX_LINE = 32 * 2**20
 
+_ASIDES = ("//", "```")
+
 Line = tuple[int, str]
 
 # The UTF-32 marks come first, since one of them begins with a UTF-16 mark.
@@ -24,10 +26,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Bytes that are not UTF-8 arrive as surrogates. Numbers are the same in every code page.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def lines(stream: io.BufferedReader, source: Source) -> Iterator[Line]:
-    """The lines that are not blank, below those that `skip_rows` leaves out."""
+    """The lines that are neither blank nor comments, below those that `skip_rows` leaves out."""
     stated = _marked_encoding(stream.peek(4)) or source.settings.encoding
     if stated:
         source.notes.append(stated)
@@ -47,20 +51,14 @@ def lines(stream: io.BufferedReader, source: Source) -> Iterator[Line]:
             return
         if len(line) > MAX_LINE:
             raise FileError(f"line {number} is longer than {MAX_LINE:,} characters")
-        if not stated and not line.isascii():
-            raw = line.encode(errors="surrogateescape")
-            try:
-                raw.decode()
-            except UnicodeDecodeError:
-                line = raw.decode("cp1252", errors="replace")
-                if not has_warned:
-                    has_warned = True
-                    log.warning(
-                        "line %d is not UTF-8, so names are read as cp1252; see --encoding", number
-                    )
+        if not line.isascii() and (mended := line.translate(_WESTERN)) != line:
+            line = mended
+            if not has_warned:
+                log.warning("line %d is not UTF-8, so it is read as cp1252; see --encoding", number)
+                has_warned = True
         # Joined files have byte-order marks within, and DOS tools end a file with Ctrl-Z.
         line = line.lstrip("\ufeff").rstrip("\x1a\0")
-        if number > source.settings.skip_rows and line.strip():
+        if number > source.settings.skip_rows and line.strip() and not line.startswith(_ASIDES):
             yield number, line
 
 

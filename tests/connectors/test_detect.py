@@ -1,0 +1,63 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from ehystream import ehyout
+from ehystream_connectors import detection
+from ehystream_connectors.cli.failure import Failure
+from ehystream_connectors.settings import Settings
+
+CURVES = np.random.default_rng(0).normal(size=(40, 20))
+CURVES[7] += 10
+
+
+@pytest.fixture
+def detect(tmp_path, capsys):
+    def detect(source, form="jsonl", strict=False, **options):
+        if isinstance(source, list):
+            (tmp_path / "in").write_text("\n".join(map(json.dumps, source)))
+            source = tmp_path / "in"
+        detection.run(source, Settings(**options), form, strict=strict)
+        out = capsys.readouterr().out
+        return [json.loads(line) for line in out.splitlines()] if form == "jsonl" else out
+
+    return detect
+
+
+def test_the_command_reads_a_pipe_and_gives_the_library_s_result():
+    text = "\n".join(",".join(map(str, [f"=c{n}", *row])) for n, row in enumerate(CURVES))
+    command = [sys.executable, "-m", "ehystream_connectors", "detect", "-", "--format", "csv"]
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    rows = list(csv.DictReader(io.StringIO(done.stdout)))
+    assert [float(row["distance"]) for row in rows] == ehyout(CURVES).distances.tolist()
+    assert (rows[7]["id"], rows[7]["outlier"]) == ("'=c7", "True")
+
+
+def test_sensors_are_judged_apart_and_the_strangest_channel_is_named(detect):
+    calm = np.random.default_rng(1).normal(size=CURVES.shape)
+    records = [
+        {"sensor": "two", "values": {"a": a, "b": b}}
+        for a, b in zip(calm.tolist(), CURVES.tolist(), strict=True)
+    ]
+    records += [{"sensor": "one", "values": [None, *row[n % 3 :]]} for n, row in enumerate(CURVES)]
+    findings = detect(records)
+    assert [(f["channel"], f["outlier"]) for f in findings[7::40]] == [("b", True), (None, True)]
+
+
+def test_a_bad_row_is_skipped_unless_strict(detect, caplog):
+    records = [{"values": row} for row in [*CURVES.tolist(), [1]]]
+    assert len(detect(records, "table").splitlines()) == 1 + len(CURVES)
+    assert "skipped line 41" in caplog.text
+    with pytest.raises(Failure, match="line 41"):
+        detect(records, strict=True)
+
+
+def test_the_blizzard_is_among_the_strangest_taxi_days(detect, shared_data):
+    days = detect(shared_data / "exports/taxi_samples.csv", cut="day")
+    strangest = sorted(days, key=lambda day: -day["distance"])[:5]
+    assert "2015-01-27" in [day["id"] for day in strangest]
