@@ -51,6 +51,9 @@ def assign(table: Table, source: Source) -> Columns:
     axes = [c for c in found.get("grid", []) if min(table.steps(c), default=0) > 0]
     stated_grid, columns.grid = columns.grid, columns.grid or axes[:1]
     columns.layout = _layout(table, columns, source)
+    has_axis = bool(columns.grid or columns.time)
+    if columns.layout in ("columns", "cycle") and not (are_values_stated or has_axis):
+        _take_unnamed_axis(table, columns)
 
     if columns.layout == "rows":
         columns.id = columns.id or found.get("index", [])[:1] or columns.grid
@@ -67,6 +70,11 @@ def assign(table: Table, source: Source) -> Columns:
     used = {*columns.sensor, *columns.id, *columns.time, *columns.grid, *columns.values}
     columns.left_out = [c for c in range(len(table.names)) if c not in used]
     return columns
+
+
+def _take_unnamed_axis(table: Table, columns: Columns) -> None:
+    if len(columns.values) > 1 and is_even(table.steps(columns.values[0])):
+        columns.grid = [columns.values.pop(0)]
 
 
 def _stated(table: Table, settings: Settings) -> Columns:

@@ -60,7 +60,7 @@ class _Reader:
         for number, (line, cells) in enumerate(self._table.rows, 1):
             position = self._source.place(f"line {line}")
             try:
-                if cells[0].lower() in _SUMMARIES:
+                if cells[0].lower() in _SUMMARIES and not self._time(cells):
                     raise ValueError(f"{cells[0]!r} sums up the table and is no measurement")
                 if layout == "rows":
                     yield self._curve(cells, number, position)

@@ -45,7 +45,7 @@ class Table:
 def find(rows: Iterator[Row], source: Source) -> Table:
     """Skip titles, header blocks, units and blank rows."""
     rows = ((line, _trimmed(cells)) for line, cells in rows if any(cells))
-    rows = (row for row in rows if not _is_comment(row[1]))
+    rows = (row for row in rows if not _is_comment(row[1], source.delimiter == "space"))
     head: list[Row] = []
     size = 0
     for row in rows:
@@ -88,8 +88,9 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return len(cells) == 1 and cells[0].startswith("#")
+def _is_comment(cells: list[str], is_spaced: bool) -> bool:
+    """Ids such as #12, and a header whose first name is # or begins "# ", are not comments."""
+    return cells[0].startswith("#") and (len(cells) == 1 or (cells[0] == "#" and is_spaced))
 
 
 def _first_data_row(head: list[Row]) -> int:
@@ -130,7 +131,9 @@ def _is_numeric_header(data: list[Row], decimal: str) -> bool:
     """Whether a first row such as `id,0,1,2` holds positions and is not a curve."""
     line, cells = data[0]
     if any(
-        column_names.role(cell) for cell in cells if not any(cell in row for _, row in data[1:3])
+        column_names.role(cell) not in (None, "label")
+        for cell in cells
+        if not any(cell in row for _, row in data[1:3])
     ):
         return True
     steps = _steps([cell for cell in cells if numbers.is_number(cell)], decimal)

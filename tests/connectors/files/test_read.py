@@ -83,6 +83,8 @@ NAMED = {
 }
 UNNAMED = {
     "bare": BARE,
+    "savetxt": saved(np.savetxt, CURVES, header="rig 4\ngains 1 2 3 4"),
+    "text label": FRAME.assign(result=["nok"] + ["ok"] * 9).to_csv(index=False, header=False),
     "pandas defaults": pd.DataFrame(CURVES).to_csv(),
     "no id": pd.DataFrame(CURVES).to_csv(index=False),
     "counter": pd.DataFrame(CURVES).to_csv(header=False),
@@ -175,6 +177,11 @@ def test_totals_and_unreadable_samples_never_pass_for_data(read):
 def test_a_first_sample_without_a_value_is_not_a_title(read):
     (curve,) = read("cycle,value\nc1,\nc1,2\nc1,3\n")
     np.testing.assert_array_equal(curve.values, [np.nan, 2, 3])
+
+
+def test_an_unnamed_time_column_is_no_channel(read):
+    (curve,) = read("0.0,5\n0.1,9\n0.2,4\n", layout="cycle")
+    assert (curve.grid.tolist(), curve.values.tolist()) == ([0, 0.1, 0.2], [5, 9, 4])
 
 
 def test_a_folder_has_a_cycle_a_file_in_natural_order(tmp_path):
