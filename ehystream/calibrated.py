@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ehystream.comedian import comedian
 from ehystream.curves import Floats
 from ehystream.features import DURATION, FEATURES, NEAR, Scales, describe, outline_of
-from ehystream.window import Samples, Window
+from ehystream.window import Samples, Window, normalise
 
 TERMS = ("comedian", "near", "outline", "step", "duration")
 # Duration is a single number with a light tail. The step's weight makes up for its allowance.
@@ -36,6 +36,7 @@ class Measure(Struct):
     terms: Floats
     features: Floats
     outline: Samples
+    stored: Samples
 
 
 class CalibratedScorer(Struct):
@@ -66,10 +67,10 @@ class CalibratedScorer(Struct):
             np.zeros((channels, _AREAS, _AREAS)),
             np.zeros((3, channels, len(TERMS))),
         )
+        scales = scorer.scales
+        against = window.ring, outlines, window.size, scales.weights, scales.slopes, scales.floors
         for slot, member in enumerate(members):
-            scorer.table[slot] = scorer._describe(window, member, own[slot], durations[slot], slot)[
-                0
-            ]
+            scorer.table[slot] = describe(*against, member, own[slot], durations[slot], slot)[0]
         scorer._estimate(window.size)
         return scorer
 
@@ -84,16 +85,31 @@ class CalibratedScorer(Struct):
         self._estimate(window.size)
         return self
 
-    def measure(self, window: Window, stored: Samples, duration: float) -> Measure:
-        """Score a normalised curve."""
-        outline = outline_of(stored)
-        features, indices = self._describe(window, stored, outline, duration, -1)
-        terms = _raw_terms(features, self.centers, self.precisions)
-        score, c = _fuse(terms, self.quantiles, TERM_WEIGHTS)
-        return Measure(score, c, indices[c] * window.unit[c], terms, features, outline)
+    def measure(self, window: Window, placed: Floats, duration: float) -> Measure:
+        """Score a curve that is on the window's positions."""
+        scales = self.scales
+        return Measure(
+            *_measure(
+                placed,
+                duration,
+                window.ring,
+                window.size,
+                window.origin,
+                window.unit,
+                self.outlines,
+                scales.weights,
+                scales.slopes,
+                scales.floors,
+                self.centers,
+                self.precisions,
+                self.quantiles,
+                TERM_WEIGHTS,
+            )
+        )
 
-    def remember(self, slot: int, measure: Measure) -> None:
-        """Note the curve that the window has just put in this slot."""
+    def remember(self, window: Window, measure: Measure) -> None:
+        """Put a measured curve in the window."""
+        slot = window.add(measure.stored)
         self.outlines[:, :, slot] = measure.outline
         self.table[slot] = measure.features
 
@@ -105,23 +121,6 @@ class CalibratedScorer(Struct):
     def usual_duration(self) -> float:
         """The members' median duration."""
         return float(np.exp(self.quantiles[1, 0, -1]))
-
-    def _describe(
-        self, window: Window, stored: Samples, outline: Samples, duration: float, skip: int
-    ) -> tuple[Floats, Floats]:
-        scales = self.scales
-        return describe(
-            window.ring,
-            self.outlines,
-            window.size,
-            scales.weights,
-            scales.slopes,
-            scales.floors,
-            stored,
-            outline,
-            duration,
-            skip,
-        )
 
     def _estimate(self, size: int) -> None:
         table = self.table[:size]
@@ -139,6 +138,37 @@ class CalibratedScorer(Struct):
         self.quantiles[::2] += MIN_SPREAD
         step = TERMS.index("step")
         self.quantiles[1, :, step] += STEP_ALLOWANCE * self.quantiles[2, :, step]
+
+
+@njit(cache=True)
+def _measure(
+    placed: Floats,
+    duration: float,
+    ring: Samples,
+    size: int,
+    origin: Floats,
+    unit: Floats,
+    outlines: Samples,
+    weights: Samples,
+    slopes: Samples,
+    floors: Floats,
+    centers: Floats,
+    precisions: Floats,
+    quantiles: Floats,
+    term_weights: Floats,
+) -> tuple[float, int, Floats, Floats, Floats, Samples, Samples]:
+    """The fields of a `Measure` in one call, since entering a kernel costs microseconds."""
+    stored = np.empty(placed.shape, np.float32)
+    normalise(placed, origin, unit, stored)
+    outline = outline_of(stored)
+    features, indices = describe(
+        ring, outlines, size, weights, slopes, floors, stored, outline, duration, np.int64(-1)
+    )
+    terms = _raw_terms(features, centers, precisions)
+    score, c = _fuse(terms, quantiles, term_weights)
+    for k in range(6):
+        indices[c, k] *= unit[c]
+    return score, c, indices[c], terms, features, outline, stored
 
 
 @njit(cache=True)

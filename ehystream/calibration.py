@@ -1,6 +1,7 @@
 """Turns scores into p-values, from the sensor's own past scores."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from msgspec import Struct
@@ -11,8 +12,9 @@ from ehystream.window import Samples
 HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
 MIN_SCORE = 1.0  # a curve within one spread in every respect is never an outlier
 TAIL_SHARE = 0.25  # the upper share of the normal scores to which the tail is fitted
-MIN_TAIL_SCALE = 0.05  # for scores that are all alike
-TAIL_MARGIN = 1.25  # widens the fitted tail, since real tails are heavier than exponential
+# Scores are in robust standard deviations, so a steeper tail than this is a fit that stalled.
+MIN_TAIL_SCALE = 0.6
+TAIL_MARGIN = 1.5  # widens the fitted tail, since real tails are heavier than exponential
 SMALL_SAMPLE_MARGIN = 2.0  # widens it by this over the root of the count: one standard error
 CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
 FAULT_RATE = 0.01  # scores that the fitted tail makes rarer than this are left out of it
@@ -71,7 +73,7 @@ class Calibration(Struct):
     def p_value(self, score: float) -> float:
         """The estimated share of normal curves that score at least this high."""
         count = len(self.ordered)
-        rank = (count + 1 - int(self.ordered.searchsorted(np.float32(score)))) / (count + 1)
+        rank = (count + 1 - bisect_left(self.ordered.data, score)) / (count + 1)
         excess = (score - self.tail_start) / self.tail_scale
         return min(rank, TAIL_SHARE * math.exp(-excess)) if excess > 0 else rank
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from numba import njit
 from numpy.typing import NDArray
 
 from ehystream.errors import CurveError
@@ -59,7 +60,7 @@ def parse(curve: Any, grid: Any = None) -> Curve:
         raise CurveError(f"the curve has {values.size:,} samples; the limit is {MAX_SAMPLES:,}")
 
     has_gaps = False
-    if not np.abs(values).max() <= MAX_VALUE:
+    if not _within_range(values):
         known = np.isfinite(values)
         counts = known.sum(axis=1)
         if counts.min() < MIN_SAMPLES:
@@ -108,6 +109,14 @@ def _natural_order(key: Any) -> tuple[list[Any], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], str(key)
 
 
+@njit(cache=True)
+def _within_range(values: Floats) -> bool:
+    within = True
+    for value in values.ravel():
+        within &= abs(value) <= MAX_VALUE
+    return within
+
+
 def _numbers(values: Any, what: str) -> Floats:
     try:
         return np.asarray(values, dtype=np.float64, order="C")
@@ -119,7 +128,7 @@ def _checked_grid(grid: Any, samples: int) -> Floats:
     checked = _numbers(grid, "the grid")
     if checked.shape != (samples,):
         raise CurveError(f"the grid has shape {checked.shape}, but there are {samples} samples")
-    if not np.abs(checked).max() <= MAX_VALUE:
+    if not _within_range(checked[None]):
         raise CurveError(f"the grid must hold finite numbers within ±{MAX_VALUE:g}")
     rising = np.diff(checked) > 0
     if not rising.all():

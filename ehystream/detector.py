@@ -80,6 +80,7 @@ class Detector(AnomalyDetector):
         self.warmup = warmup
         self.adopt = adopt
         self._state = snapshot.State()
+        self._size = -1, 0  # at which refresh the reference was measured, and its bytes
 
     @property
     def false_alarm_rate(self) -> float:
@@ -121,7 +122,9 @@ class Detector(AnomalyDetector):
         """About how much memory its arrays take."""
         held = self._state.held
         each = snapshot.size_of(held[-1]) if held else 0
-        return snapshot.size_of(self._state.reference) + len(held) * each
+        if self._size[0] != self.refreshes or self._state.reference is None:
+            self._size = self.refreshes, snapshot.size_of(self._state.reference)
+        return self._size[1] + len(held) * each
 
     def update(self, curve: Any, grid: Any = None) -> Verdict:
         """Judge a curve against the past, then learn from it.
@@ -206,10 +209,10 @@ class Detector(AnomalyDetector):
             if not state.frozen:
                 state.refreshes += reference.learn(stored)
         else:
-            verdict, lesson = reference.judge(curve, self._rate)
+            verdict, measure = reference.judge(curve, self._rate)
             in_burst = verdict.is_outlier and state.pressure >= BURST_PRESSURE
             if not state.frozen and not in_burst:
-                state.refreshes += reference.learn(verdict, *lesson)
+                state.refreshes += reference.learn(verdict, measure)
             if state.pressure or verdict.is_outlier:
                 verdict.events += self._follow_run(curve, verdict.is_outlier)
         state.seen += 1

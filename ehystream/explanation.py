@@ -72,8 +72,11 @@ def _diagnose(
     deviations = np.vstack([values, members]) - median
     offsets = _row_medians(deviations)
     rest = deviations - offsets[:, None]
-    spread = np.abs(rest[1:]).mean(axis=0)
-    excess = np.abs(rest[0]) / ((spread + spread.mean()) / 2 + least)
+    # A usual offset hides where the fault is. An unusual one is part of the fault.
+    offset_is_notable = _notable(offsets, least)
+    telling = np.abs(deviations if offset_is_notable else rest)
+    spread = telling[1:].mean(axis=0)
+    excess = telling[0] / ((spread + spread.mean()) / 2 + least)
     first, last = _strongest_stretch(excess)
     local = excess.max() > 2 * NOTABLE and last - first < end / 2
 
@@ -83,7 +86,7 @@ def _diagnose(
     unexplained -= unexplained.mean()
     if _notable(gains, 1e-3) and _shrinks(rest[0], unexplained):
         return "amplitude", 0, end, f"swings {1 + gains[0]:.2f} times as far as usual"
-    if not local and _notable(offsets, least) and _shrinks(deviations[0], rest[0]):
+    if not local and offset_is_notable and _shrinks(deviations[0], rest[0]):
         side = "above" if offsets[0] > 0 else "below"
         return "level", 0, end, f"lies {abs(offsets[0]):.3g} {side} its usual level"
     noise = np.log(_row_medians(np.abs(np.diff(deviations + median, 2))) + least)

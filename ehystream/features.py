@@ -24,7 +24,7 @@ class Scales(Struct):
         weights: (channels, 4, points). One over the spread of the level, the first and second
             difference and the outline; each row is padded with zeros to the same length.
         slopes: (channels, points). The mean first difference.
-        floors: (channels, 5). In spreads, the least area in each of those views, and the least step.
+        floors: (channels, 5). In spreads, the least area in each view, and the least step.
     """
 
     weights: Samples
@@ -46,7 +46,7 @@ class Scales(Struct):
                 outlines[c],
                 window.size,
                 window.resolution[c],
-window.flicker[c],
+                window.flicker[c],
                 scales.weights[c],
                 scales.slopes[c],
                 scales.floors[c],

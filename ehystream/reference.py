@@ -25,10 +25,9 @@ class _Reference(Struct):
     window: Window
     until_refresh: int
 
-    def _place(self, curve: Curve) -> tuple[Floats, Samples]:
+    def _place(self, curve: Curve) -> Floats:
         require_same_channels(curve, self.names, len(self.window.origin))
-        placed = self.layout.place(curve, self.window.origin)
-        return placed, self.window.normalise(placed)
+        return self.layout.place(curve, self.window.origin)
 
     def _due(self, per_window: int) -> bool:
         """Count a curve, and say whether to refresh: a young window's estimates age sooner."""
@@ -62,11 +61,12 @@ class PaperReference(_Reference, tag="paper"):
 
     def score(self, curve: Curve) -> float:
         """The curve's score alone."""
-        return self.scorer.measure(self.window, self._place(curve)[1]).score
+        return self.scorer.measure(self.window, self.window.normalise(self._place(curve))).score
 
     def judge(self, curve: Curve) -> tuple[Verdict, Samples]:
         """A verdict, and what `learn` needs."""
-        placed, stored = self._place(curve)
+        placed = self._place(curve)
+        stored = self.window.normalise(placed)
         measure = self.scorer.measure(self.window, stored)
         cutoff = float(self.scorer.cutoffs[measure.channel])
         indices = Indices(*measure.indices.tolist())
@@ -125,11 +125,12 @@ class CalibratedReference(_Reference, tag="calibrated"):
 
     def score(self, curve: Curve) -> float:
         """The curve's score alone."""
-        return self._measure(curve)[2].score
+        return self.scorer.measure(self.window, self._place(curve), curve.duration).score
 
-    def judge(self, curve: Curve, rate: float) -> tuple[Verdict, tuple[Samples, Measure]]:
+    def judge(self, curve: Curve, rate: float) -> tuple[Verdict, Measure]:
         """A verdict at this false-alarm rate, and what `learn` needs."""
-        placed, stored, measure = self._measure(curve)
+        placed = self._place(curve)
+        measure = self.scorer.measure(self.window, placed, curve.duration)
         score, threshold = measure.score, self.calibration.threshold(rate)
         indices = Indices(*measure.indices.tolist())
         verdict = Verdict("normal", score, threshold, self.calibration.p_value(score), indices)
@@ -141,22 +142,18 @@ class CalibratedReference(_Reference, tag="calibrated"):
             usual = self.scorer.usual_duration() if by_duration else None
             positions = self.layout.positions
             explain(verdict, curve, placed, positions, self.window, measure.channel, usual)
-        return verdict, (stored, measure)
+        return verdict, measure
 
-    def learn(self, verdict: Verdict, stored: Samples, measure: Measure) -> bool:
+    def learn(self, verdict: Verdict, measure: Measure) -> bool:
         """Take in a judged curve, and say whether that brought a refresh."""
         self.calibration.add(measure.score)
         if not verdict.is_outlier:
-            self.scorer.remember(self.window.add(stored), measure)
+            self.scorer.remember(self.window, measure)
         if due := self._due(4):
             self.scorer = self.scorer.refreshed(self.window)
             self.calibration.refresh()
             verdict.events += self._drift()
         return due
-
-    def _measure(self, curve: Curve) -> tuple[Floats, Samples, Measure]:
-        placed, stored = self._place(curve)
-        return placed, stored, self.scorer.measure(self.window, stored, curve.duration)
 
     def _drift(self) -> tuple[Event, ...]:
         now = _anchor(self.window, self.scorer)

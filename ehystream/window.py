@@ -61,7 +61,7 @@ class Window(Struct):
     def normalise(self, values: Floats) -> Samples:
         """A (channels, points) curve as the ring stores it."""
         stored = np.empty(values.shape, self.ring.dtype)
-        _normalise(values, self.origin, self.unit, stored)
+        normalise(values, self.origin, self.unit, stored)
         return stored
 
     def add(self, stored: Samples) -> int:
@@ -87,7 +87,8 @@ def _resolution(curves: Floats, typical: Floats, spread: float) -> float:
 
 
 @njit(cache=True)
-def _normalise(values: Floats, origin: Floats, unit: Floats, stored: Samples) -> None:
+def normalise(values: Floats, origin: Floats, unit: Floats, stored: Samples) -> None:
+    """Fill `stored` with a curve as the ring stores it."""
     for c in range(values.shape[0]):
         for t in range(values.shape[1]):
             deviation = (values[c, t] - origin[c, t]) / unit[c]

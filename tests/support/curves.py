@@ -1,0 +1,24 @@
+"""Believable curves for the detector's tests."""
+
+import numpy as np
+
+NOISE = 0.05
+
+
+def form(t):
+    return np.sin(2 * np.pi * t) + 2 * t
+
+
+def waves(n, seed=0, points=100):
+    """Curves that differ in level, in gain and by noise."""
+    rng = np.random.default_rng(seed)
+    gains, levels = rng.normal(1, 0.02, (n, 1)), rng.normal(0, 0.05, (n, 1))
+    return gains * form(np.linspace(0, 1, points)) + levels + rng.normal(0, NOISE, (n, points))
+
+
+def flags(verdicts):
+    return np.array([verdict.is_outlier for verdict in verdicts])
+
+
+def events(verdicts):
+    return [(i, event.type) for i, verdict in enumerate(verdicts) for event in verdict.events]
