@@ -1,12 +1,13 @@
 """Measure detection quality, and print Markdown tables.
 
-python -m benchmarks.detection DATA [--parts real peers taught simulated clean regions]
+python -m benchmarks.detection DATA [--parts real peers taught ablation simulated clean regions]
 """
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from sklearn.metrics import average_precision_score, matthews_corrcoef, roc_auc_score
@@ -16,7 +17,7 @@ from benchmarks import real_streams
 from benchmarks.peers import PEERS
 from benchmarks.real_streams import SETS, Stream
 from benchmarks.tables import print_table
-from ehystream import simulate
+from ehystream import calibrated, simulate
 from ehystream.verdict import Verdict
 
 METHODS = ("calibrated", "paper")
@@ -43,6 +44,29 @@ def peers(folder: Path) -> None:
 
 def taught(folder: Path) -> None:
     _over_sets("Real sets, taught on the first good curves and frozen", folder, _frozen)
+
+
+def ablation(folder: Path) -> None:
+    """Drop each term of the score. Then let seven sets choose the variant for the eighth."""
+    sets = [list(real_streams.load(folder, name)) for name in SETS]
+    streams = [_simulated(process, FAULT_SHARES[0]) for process in simulate.PROCESSES]
+    rows, precisions = [], []
+    for dropped in ("nothing", *calibrated.TERMS):
+        weights = calibrated.TERM_WEIGHTS * [term != dropped for term in calibrated.TERMS]
+        with mock.patch.object(calibrated, "TERM_WEIGHTS", weights):
+            by_set = [_mean([_untaught(s, "calibrated") for s in runs]) for runs in sets]
+            mcc = [matthews_corrcoef(s.is_fault[s.start :], _flags(_run(s))) for s in streams]
+        mean = _mean(by_set)
+        rows.append([dropped, mean["AUC"], mean["average precision"], np.mean(mcc)])
+        precisions.append([measures["average precision"] for measures in by_set])
+    header = ["dropped", "AUC", "average precision", "MCC, 1% faults"]
+    print_table("The score without one term", header, rows)
+    table = np.array(precisions)
+    chosen = (table.sum(axis=1, keepdims=True) - table).argmax(axis=0)
+    held_out = [[name, rows[chosen[i]][0], table[chosen[i], i]] for i, name in enumerate(SETS)]
+    held_out.append(["**mean**", "", np.mean([row[2] for row in held_out])])
+    header = ["set left out", "dropped by the other seven", "average precision"]
+    print_table("Leaving one set out", header, held_out)
 
 
 def simulated() -> None:
@@ -181,7 +205,7 @@ def _mean(runs: list[Measures]) -> Measures:
 
 
 def main() -> None:
-    on_data = {part.__name__: part for part in (real, peers, taught)}
+    on_data = {part.__name__: part for part in (real, peers, taught, ablation)}
     on_simulations = {part.__name__: part for part in (simulated, clean, regions)}
     names = [*on_data, *on_simulations]
     parser = argparse.ArgumentParser(description="Measure detection quality.")

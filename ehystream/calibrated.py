@@ -162,7 +162,7 @@ def _measure(
     normalise(placed, origin, unit, stored)
     outline = outline_of(stored)
     features, indices = describe(
-        ring, outlines, size, weights, slopes, floors, stored, outline, duration, np.int64(-1)
+        ring, outlines, size, weights, slopes, floors, stored, outline, duration, -1
     )
     terms = _raw_terms(features, centers, precisions)
     score, c = _fuse(terms, quantiles, term_weights)

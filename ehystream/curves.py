@@ -113,7 +113,7 @@ def _natural_order(key: Any) -> tuple[list[Any], str]:
 def _within_range(values: Floats) -> bool:
     within = True
     for value in values.ravel():
-        within &= abs(value) <= MAX_VALUE
+        within &= bool(abs(value) <= MAX_VALUE)
     return within
 
 

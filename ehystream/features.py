@@ -83,7 +83,7 @@ def _measure_scales(
             if view == 1:
                 slopes[t] = mean
             weights[view, t] = spread / size
-            mean_spread += spread / size / (len(source) - first)
+            mean_spread += float(spread) / size / (len(source) - first)
         # Half a point's own spread and half the mean: quiet stretches count, but not without end.
         least = max(flicker, 1e-5)  # float32 resolves no less of a unit
         for t in range(first, len(source)):

@@ -13,7 +13,7 @@ from ehystream.window import Samples, Window, area_indices, sweep
 
 
 class PaperMeasure(Struct):
-    """A curve's score, and the indices of the channel that gave it."""
+    """A curve's score, and the indices of the channel with the largest areas."""
 
     score: float
     channel: int
@@ -21,39 +21,30 @@ class PaperMeasure(Struct):
 
 
 class PaperScorer(Struct):
-    """One comedian estimate a channel. The score is that of the channel nearest its cutoff."""
+    """A comedian estimate. Channels count as one joined curve, each in its own unit."""
 
     MAX_POINTS: ClassVar[int] = 1024  # curves up to this long keep their exact indices
 
-    centers: Floats
-    precisions: Floats
-    cutoffs: Floats
-    medians: Floats
+    center: Floats
+    precision: Floats
+    cutoff: float
+    median: float
 
     @classmethod
     def fit(cls, window: Window) -> "PaperScorer":
         """Recompute the members' indices, each leaving itself out, and estimate from them."""
-        size = window.size
-        fits = [comedian(_member_indices(ring, size)) for ring in window.ring]
-        return cls(
-            np.array([fit.center for fit in fits]),
-            np.array([fit.precision for fit in fits]),
-            np.array([fit.cutoff for fit in fits]),
-            np.array([np.median(fit.distances) for fit in fits]),
-        )
+        fit = comedian(sum(_member_indices(ring, window.size) for ring in window.ring))
+        return cls(fit.center, fit.precision, fit.cutoff, float(np.median(fit.distances)))
 
     def measure(self, window: Window, stored: Samples) -> PaperMeasure:
         """Score a normalised curve."""
         indices = np.empty((len(stored), 6))
-        score, channel = _score(
-            window.ring, window.size, stored, self.centers, self.precisions, self.cutoffs, indices
-        )
-        return PaperMeasure(score, channel, indices[channel] * window.unit[channel])
+        score, c = _score(window.ring, window.size, stored, self.center, self.precision, indices)
+        return PaperMeasure(score, c, indices[c] * window.unit[c])
 
-    def p_value(self, measure: PaperMeasure) -> float:
+    def p_value(self, score: float) -> float:
         """The nominal χ² tail, with the distances scaled to its median. Real tails are heavier."""
-        median = max(self.medians[measure.channel], 1e-12)
-        return float(chdtrc(6, measure.score * _CHI2_MEDIAN / median))
+        return float(chdtrc(6, score * _CHI2_MEDIAN / max(self.median, 1e-12)))
 
 
 _CHI2_MEDIAN = float(chdtri(6, 0.5))
@@ -76,22 +67,17 @@ def _member_indices(ring: Samples, size: int) -> Floats:
 
 @njit(cache=True)
 def _score(
-    ring: Samples,
-    size: int,
-    stored: Samples,
-    centers: Floats,
-    precisions: Floats,
-    cutoffs: Floats,
-    indices: Floats,
+    ring: Samples, size: int, stored: Samples, center: Floats, precision: Floats, indices: Floats
 ) -> tuple[float, int]:
-    score, worst = 0.0, 0
+    gap, worst = -center, 0
     for c in range(len(stored)):
         _indices(ring[c], size, stored[c], 1 / size, indices[c])
-        distance = 0.0
-        for j in range(6):
-            for k in range(6):
-                product = (indices[c, j] - centers[c, j]) * (indices[c, k] - centers[c, k])
-                distance += product * precisions[c, j, k]
-        if distance / cutoffs[c] > score / cutoffs[worst]:
-            score, worst = distance, c
-    return score, worst
+        for k in range(6):
+            gap[k] += indices[c, k]
+        if indices[c, 0] + indices[c, 1] > indices[worst, 0] + indices[worst, 1]:
+            worst = c
+    distance = 0.0
+    for j in range(6):
+        for k in range(6):
+            distance += gap[j] * gap[k] * precision[j, k]
+    return max(distance, 0.0), worst

@@ -57,7 +57,7 @@ class PaperReference(_Reference, tag="paper"):
         curves = curves[-capacity:]
         layout = Layout.choose(curves, PaperScorer.MAX_POINTS)
         window = _fill(curves, layout, capacity, np.float64)
-        return cls(curves[0].names, layout, window, len(curves) // 2, PaperScorer.fit(window))
+        return cls(curves[0].names, layout, window, len(curves) // 8, PaperScorer.fit(window))
 
     def score(self, curve: Curve) -> float:
         """The curve's score alone."""
@@ -68,9 +68,9 @@ class PaperReference(_Reference, tag="paper"):
         placed = self._place(curve)
         stored = self.window.normalise(placed)
         measure = self.scorer.measure(self.window, stored)
-        cutoff = float(self.scorer.cutoffs[measure.channel])
+        cutoff, p_value = self.scorer.cutoff, self.scorer.p_value(measure.score)
         indices = Indices(*measure.indices.tolist())
-        verdict = Verdict("normal", measure.score, cutoff, self.scorer.p_value(measure), indices)
+        verdict = Verdict("normal", measure.score, cutoff, p_value, indices)
         if measure.score > cutoff:
             verdict.status = "outlier"
             positions = self.layout.positions
@@ -80,7 +80,7 @@ class PaperReference(_Reference, tag="paper"):
     def learn(self, stored: Samples) -> bool:
         """Take in a judged curve, and say whether that brought a refresh."""
         self.window.add(stored)
-        if due := self._due(2):  # each refresh costs a pass per member
+        if due := self._due(8):  # members' indices go stale with each curve, but cost a pass each
             self.scorer = PaperScorer.fit(self.window)
         return due
 

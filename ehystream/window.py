@@ -51,7 +51,7 @@ class Window(Struct):
     @property
     def size(self) -> int:
         """How many curves it holds."""
-        return min(self.added, self.ring.shape[2])
+        return min(self.added, int(self.ring.shape[2]))
 
     @property
     def members(self) -> Samples:
