@@ -72,17 +72,23 @@ def test_operator_commands_find_the_sensors_partition(group, tmp_path):
     group.start()
     # As another client library might, and not where ours would put them.
     group.send(islice(curves(sensors=3), 180), partition=1)
+    # Accepting a short run of flagged curves starts a new warm-up from them.
+    wrong = {"sensor": "s2", "values": [100 + n % 7 for n in range(96)]}
+    group.send([wrong] * 3, partition=1)
     good = write(tmp_path / "good.jsonl", islice(curves(sensors=1), 60))
     group.wait_until_committed()
     group.cli("sensors", "freeze", "s0")
     group.cli("sensors", "reset", "s1")
     group.cli("sensors", "accept", "s2")
     group.cli("sensors", "teach", "new", good, "--freeze")
-    assert listing() == {
+    listed = listing()
+    state, progress = listed.pop("s2")
+    assert state == "warming"
+    assert 0 < progress < 1
+    assert listed == {
         "new": ("frozen", 1),
         "s0": ("frozen", 1),
         "s1": ("warming", 0),
-        "s2": ("active", 1),
     }
     group.cli("sensors", "unfreeze", "s0")
     assert listing()["s0"] == ("active", 1)
