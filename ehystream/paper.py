@@ -21,10 +21,11 @@ class PaperMeasure(Struct):
 
 
 class PaperScorer(Struct):
-    """A comedian estimate. Channels count as one joined curve, each in its own unit."""
+    """A comedian estimate. Channels count as one joined curve, each divided by its mean area."""
 
     MAX_POINTS: ClassVar[int] = 1024  # curves up to this long keep their exact indices
 
+    weights: Floats
     center: Floats
     precision: Floats
     cutoff: float
@@ -33,13 +34,17 @@ class PaperScorer(Struct):
     @classmethod
     def fit(cls, window: Window) -> "PaperScorer":
         """Recompute the members' indices, each leaving itself out, and estimate from them."""
-        fit = comedian(sum(_member_indices(ring, window.size) for ring in window.ring))
-        return cls(fit.center, fit.precision, fit.cutoff, float(np.median(fit.distances)))
+        indices = np.array([_member_indices(ring, window.size) for ring in window.ring])
+        weights = 1 / np.maximum(indices[:, :, :2].mean(axis=(1, 2)), 1)  # at least one unit
+        fit = comedian(np.tensordot(weights, indices, 1))
+        return cls(weights, fit.center, fit.precision, fit.cutoff, float(np.median(fit.distances)))
 
     def measure(self, window: Window, stored: Samples) -> PaperMeasure:
         """Score a normalised curve."""
         indices = np.empty((len(stored), 6))
-        score, c = _score(window.ring, window.size, stored, self.center, self.precision, indices)
+        score, c = _score(
+            window.ring, window.size, stored, self.weights, self.center, self.precision, indices
+        )
         return PaperMeasure(score, c, indices[c] * window.unit[c])
 
     def p_value(self, score: float) -> float:
@@ -67,15 +72,22 @@ def _member_indices(ring: Samples, size: int) -> Floats:
 
 @njit(cache=True)
 def _score(
-    ring: Samples, size: int, stored: Samples, center: Floats, precision: Floats, indices: Floats
+    ring: Samples,
+    size: int,
+    stored: Samples,
+    weights: Floats,
+    center: Floats,
+    precision: Floats,
+    indices: Floats,
 ) -> tuple[float, int]:
-    gap, worst = -center, 0
+    gap, largest, worst = -center, 0.0, 0
     for c in range(len(stored)):
         _indices(ring[c], size, stored[c], 1 / size, indices[c])
         for k in range(6):
-            gap[k] += indices[c, k]
-        if indices[c, 0] + indices[c, 1] > indices[worst, 0] + indices[worst, 1]:
-            worst = c
+            gap[k] += weights[c] * indices[c, k]
+        area = weights[c] * (indices[c, 0] + indices[c, 1])
+        if area > largest:
+            largest, worst = area, c
     distance = 0.0
     for j in range(6):
         for k in range(6):
