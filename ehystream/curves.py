@@ -130,7 +130,7 @@ def _checked_grid(grid: Any, samples: int) -> Floats:
         raise CurveError(f"the grid has shape {checked.shape}, but there are {samples} samples")
     if not _within_range(checked[None]):
         raise CurveError(f"the grid must hold finite numbers within ±{MAX_VALUE:g}")
-    rising = np.diff(checked) > 0
+    rising = np.diff(checked) > 1 / MAX_VALUE
     if not rising.all():
         raise CurveError(f"the grid must rise, but does not at position {rising.argmin() + 1}")
     return checked

@@ -91,6 +91,7 @@ def test_warm_up():
         ({"a": [1, 2], "b": [1, 2, 3]}, None, "'b' has 3 samples"),
         ([1, 2, 3], [0, 1], "grid has shape"),
         ([1, 2, 3], [0, 1, 1], "position 2"),
+        ([1, 2, 3], [0, 5e-324, 1e-323], "position 1"),
         ([1, 2, 3], [0, 1, np.nan], "finite"),
     ],
 )
