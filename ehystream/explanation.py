@@ -32,6 +32,7 @@ def explain(
     tail = len(members) // 40
     lower, median, upper = np.sort(members, axis=0)[[tail, len(members) // 2, -1 - tail]]
     grid = curve.locate(positions)
+    digits = max(math.ceil(-math.log10(curve.duration / 40)), 0)  # decimals worth reading
 
     if usual_duration is None:
         kind, first, last, text = _diagnose(values, median, members, 1e-3 * unit)
@@ -39,7 +40,6 @@ def explain(
         start = (grid[max(first - 1, 0)] + grid[first]) / 2
         end = (grid[last] + grid[min(last + 1, len(grid) - 1)]) / 2
         if last - first + 1 < len(grid):
-            digits = max(math.ceil(-math.log10(curve.duration / 40)), 0)
             text += f" between {start:.{digits}f} and {end:.{digits}f}"
     else:
         ratio = curve.duration / usual_duration
@@ -52,7 +52,8 @@ def explain(
     if curve.names or len(placed) > 1:
         verdict.channel = curve.names[channel] if curve.names else str(channel)
     subject = "The curve" if verdict.channel is None else f"Channel {verdict.channel!r}"
-    verdict.kind, verdict.region = kind, (float(start), float(end))
+    verdict.kind = kind
+    verdict.region = round(float(start), digits + 6), round(float(end), digits + 6)
     verdict.summary = f"{subject} {text}."
     shown = _telling_points(values - median)
     verdict.evidence = Evidence(
