@@ -1,10 +1,6 @@
 """``ehystream detect``: the published batch method on a file."""
 
-from typing import Annotated, Literal
-
-import typer
-
-from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
+from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, Strict
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
 from ehystream_connectors.settings import Settings
@@ -14,12 +10,8 @@ from ehystream_connectors.settings import Settings
 def detect(
     file: File,
     settings: Settings,
-    format: Annotated[
-        Literal["table", "jsonl", "csv"], typer.Option(help="Form of the results.")
-    ] = "table",
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Stop at a bad row instead of skipping it.")
-    ] = False,
+    format: Format = "table",
+    strict: Strict = False,
     report: ReportFile = None,
 ) -> None:
     """Compare all of a file's curves with each other, by the published batch method."""

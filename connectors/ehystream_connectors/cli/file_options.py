@@ -1,7 +1,7 @@
 """What the commands that read a file share: its argument, and the sections of its flags."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,3 +17,5 @@ File = Annotated[
         help="CSV, JSON, JSON Lines, NumPy, Parquet or xlsx; a folder of them; - for a pipe.",
     ),
 ]
+Format = Annotated[Literal["table", "jsonl", "csv"], typer.Option(help="Form of the results.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Stop at a bad row instead of skipping it.")]

@@ -1,11 +1,11 @@
 """``ehystream replay``: a file through the streaming detector."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
+from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, Strict
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
 from ehystream_connectors.settings import DETECTOR, LIMITS, Settings, SettingsError
@@ -15,12 +15,8 @@ from ehystream_connectors.settings import DETECTOR, LIMITS, Settings, SettingsEr
 def replay(
     file: File,
     settings: Settings,
-    format: Annotated[
-        Literal["table", "jsonl", "csv"], typer.Option(help="Form of the results.")
-    ] = "table",
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Stop at a bad row instead of skipping it.")
-    ] = False,
+    format: Format = "table",
+    strict: Strict = False,
     teach: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Start from these known-good curves.")
     ] = None,
