@@ -52,11 +52,10 @@ def _compile(function: _Function, liberties: set[str]) -> _Function:
 def _cache_directory() -> Path | None:
     """The first place that can be written to.
 
-    It is named after the source of all kernels, since numba would not notice that an upgrade has
-    changed a kernel or a constant which a kernel in another file has built in.
+    It is named after the source of the whole library, since numba would not notice that an upgrade
+    has changed a kernel or a constant which a kernel in another file has built in.
     """
-    files = (path.read_bytes() for path in sorted(_PACKAGE.glob("*.py")))
-    source = b"".join(text for text in files if b"kernel" in text)
+    source = b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
     for place in _places():
         with suppress(OSError):
             directory = place / f"kernels-{sha256(source).hexdigest()[:12]}"

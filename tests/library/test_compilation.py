@@ -56,3 +56,12 @@ def test_a_change_to_one_kernel_renews_them_all(install):
     with (install / "window.py").open("a") as source:
         source.write("# an upgrade\n")
     assert "compiling" in messages_of_a_run(install)
+
+
+def test_a_changed_constant_in_a_subpackage_renews_the_kernels(install):
+    limits = install / "deep" / "limits.py"
+    limits.parent.mkdir()
+    limits.write_text("LIMIT = 1\n")
+    messages_of_a_run(install)
+    limits.write_text("LIMIT = 2\n")
+    assert "compiling" in messages_of_a_run(install)
