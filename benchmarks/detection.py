@@ -17,7 +17,8 @@ from benchmarks import real_streams
 from benchmarks.peers import PEERS
 from benchmarks.real_streams import SETS, Stream
 from benchmarks.tables import print_table
-from ehystream import fusion, simulate
+from ehystream import simulate
+from ehystream.methods.calibrated import terms as fusion
 from ehystream.verdict import Verdict
 
 METHODS = ("calibrated", "paper")

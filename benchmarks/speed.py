@@ -20,8 +20,8 @@ from benchmarks import direct
 from benchmarks.peers import half_space_trees, score_and_learn
 from benchmarks.tables import print_table
 from ehystream import Detector, calibrated, ehyout, paper, reference, simulate
+from ehystream.curves.window import Window
 from ehystream.fleet import Fleet
-from ehystream.window import Window
 
 BATCH = 500
 WARM_UP = 2000  # curves fed before timing: they fill the window and compile the kernels

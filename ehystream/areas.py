@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ehystream.compilation import kernel
 from ehystream.errors import CurveError
+from ehystream.kernels.compilation import kernel
 
 MAX_MAGNITUDE = 1e100  # beyond any measurement, and sums and squares of it stay finite
 

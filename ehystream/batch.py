@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ehystream.areas import areas, as_table
-from ehystream.calibrated_batch import judge_together
-from ehystream.calibration import DEFAULT_RATE
 from ehystream.comedian import comedian
-from ehystream.curves import parse_all
+from ehystream.curves.frames import rows
+from ehystream.curves.parsing import parse_all
 from ehystream.errors import CurveError
-from ehystream.frames import rows
+from ehystream.methods.calibrated.batch import judge_together
+from ehystream.methods.calibrated.threshold import DEFAULT_RATE
 from ehystream.verdict import Verdict
 
 if TYPE_CHECKING:

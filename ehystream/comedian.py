@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtri
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.reductions import median, total
+from ehystream.kernels.compilation import kernel, summing_kernel
+from ehystream.kernels.reductions import median, total
 
 MAD_TO_SD = 1.4826  # makes the median absolute deviation of a normal sample estimate its sd
 ROTATIONS = 3  # as published

@@ -7,15 +7,15 @@ from typing import Any, Literal, Self
 from msgspec.structs import replace
 from river.base import AnomalyDetector
 
-from ehystream import snapshot
-from ehystream.calibrated import CalibratedScorer
-from ehystream.calibration import DEFAULT_RATE, check_rate
-from ehystream.curves import Curve, Floats, parse, parse_all, require_same_channels, stack
+from ehystream.curves.frames import rows
+from ehystream.curves.parsing import Curve, Floats, parse, parse_all, require_same_channels, stack
+from ehystream.curves.resampling import keepsake
 from ehystream.errors import CurveError, SnapshotError
-from ehystream.frames import rows
-from ehystream.paper import PaperScorer
-from ehystream.reference import MIN_CURVES, CalibratedReference, PaperReference
-from ehystream.resampling import keepsake
+from ehystream.methods.calibrated.scorer import CalibratedScorer
+from ehystream.methods.calibrated.threshold import DEFAULT_RATE, check_rate
+from ehystream.methods.interface import MIN_CURVES, CalibratedReference, PaperReference
+from ehystream.methods.paper.scorer import PaperScorer
+from ehystream.storage import snapshot
 from ehystream.verdict import Event, Verdict
 
 MAX_WINDOW = 16_384  # founding a window takes time in the square of its size

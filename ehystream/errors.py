@@ -7,3 +7,7 @@ class CurveError(ValueError):
 
 class SnapshotError(ValueError):
     """Stored state is damaged, or was written by a newer release."""
+
+
+class NewerFormatError(SnapshotError):
+    """Stored state is whole, but a newer release wrote it. It must not be overwritten."""

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from rich.console import Console
 
-from ehystream import curves
-from ehystream.calibrated_batch import judge_together
+from ehystream.curves import parsing as curves
 from ehystream.errors import CurveError
+from ehystream.methods.calibrated.batch import judge_together
+from ehystream.methods.paper import batch as paper_batch
 from ehystream.verdict import Indices
-from ehystream_connectors import files, messages, paper_batch
+from ehystream_connectors import files, messages
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.logs import printable
 from ehystream_connectors.messages import Reading, Rejected
@@ -98,7 +99,9 @@ def _judge(
 ) -> Iterator[tuple[int, Finding]]:
     parsed = [item.curve for item in own]
     if method == "paper":
-        verdicts = paper_batch.judge(sensor, parsed, with_reasons=report is not None)
+        if len({curve.values.shape[1] for curve in parsed}) > 1:
+            log.info("sensor %r: lengths differ, so curves are stretched to the median", sensor)
+        verdicts = paper_batch.judge_together(parsed, with_reasons=report is not None)
     else:
         verdicts = judge_together(parsed, settings.for_sensor(sensor).false_alarm_rate)
     for (number, reading, _), verdict in zip(own, verdicts, strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ehystream.detector import Detector
-from ehystream.reference import MIN_CURVES
+from ehystream.methods.interface import MIN_CURVES
 from ehystream_connectors.settings import Settings
 
 

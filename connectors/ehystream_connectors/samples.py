@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from ehystream.curves import MAX_CHANNELS
+from ehystream.curves.parsing import MAX_CHANNELS
 from ehystream.errors import SnapshotError
 from ehystream_connectors import times
 from ehystream_connectors.messages import Reading, Rejected

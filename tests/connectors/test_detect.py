@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from ehystream import ehyout
-from ehystream.curves import parse
-from ehystream_connectors import detection, paper_batch
+from ehystream.curves.parsing import parse
+from ehystream.methods.paper import batch as paper_batch
+from ehystream_connectors import detection
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.settings import Settings
 
@@ -69,7 +70,7 @@ def test_the_method_comes_from_the_flag_alone(tmp_path, monkeypatch):
 
 
 def test_the_published_method_s_outliers_get_reasons_for_a_report():
-    verdict = paper_batch.judge("", [parse(row) for row in CURVES], with_reasons=True)[7]
+    verdict = paper_batch.judge_together([parse(row) for row in CURVES], with_reasons=True)[7]
     assert (verdict.kind, verdict.evidence.curve) == ("level", CURVES[7].tolist())
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import ehystream
 
-PROGRAM = "from ehystream.curves import parse; print(parse([1, float('inf'), 3]).has_gaps)"
+PROGRAM = "from ehystream.curves.parsing import parse; print(parse([1, float('inf'), 3]).has_gaps)"
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_a_directory_that_others_may_write_to_is_not_trusted(install):
 
 def test_a_change_to_one_kernel_renews_them_all(install):
     messages_of_a_run(install)
-    with (install / "window.py").open("a") as source:
+    with (install / "areas.py").open("a") as source:
         source.write("# an upgrade\n")
     assert "compiling" in messages_of_a_run(install)
 

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from ehystream import CurveError, Detector, ehyout, simulate
 from ehystream.comedian import comedian
-from ehystream.paper import PaperScorer
+from ehystream.methods.paper.scorer import PaperScorer
 from tests.support.curves import flags, waves
 
 METHODS = ["calibrated", "paper"]

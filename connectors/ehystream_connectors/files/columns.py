@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ehystream import column_names
+from ehystream.curves import column_names
 from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Source

@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from ehystream import column_names
+from ehystream.curves import column_names
 from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Row, Source

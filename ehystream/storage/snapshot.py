@@ -13,10 +13,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ehystream import migration
-from ehystream.curves import Curve
+from ehystream.curves.parsing import Curve
 from ehystream.errors import SnapshotError
-from ehystream.reference import CalibratedReference, PaperReference
+from ehystream.methods.interface import CalibratedReference, PaperReference
+from ehystream.storage import format_1 as migration
 
 MAGIC = b"EHYD"
 VERSION = 1

@@ -3,9 +3,9 @@
 import numpy as np
 from msgspec import Struct
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.curves import Floats
-from ehystream.window import Samples, Window
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window
+from ehystream.kernels.compilation import kernel, summing_kernel
 
 # The columns of a channel's features. The first four go into the comedian estimate.
 ABOVE, BELOW, SLOPE_AREA, BEND_AREA, NEAR, OUTLINE, STEP, DURATION = range(8)

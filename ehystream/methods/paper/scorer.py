@@ -7,11 +7,11 @@ from msgspec import Struct
 from scipy.special import chdtri
 
 from ehystream import comedian
-from ehystream.compilation import kernel
-from ehystream.curves import Floats
-from ehystream.ledger import Ledger, compare, enter, view_sums
-from ehystream.reductions import median, total
-from ehystream.window import Samples, Window, normalise, store
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window, normalise, store
+from ehystream.kernels.compilation import kernel
+from ehystream.kernels.reductions import median, total
+from ehystream.methods.paper.member_areas import Ledger, compare, enter, view_sums
 
 _CHI2_MEDIAN = float(chdtri(6, 0.5))
 

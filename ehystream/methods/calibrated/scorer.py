@@ -5,13 +5,20 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
-from ehystream import fusion
-from ehystream.compilation import kernel
-from ehystream.curves import Floats
-from ehystream.features import DURATION, FEATURES, OUTLINE_CELLS, Scales, describe, outline_of
-from ehystream.fusion import AREAS, TEXTURE, fuse, raw_terms
-from ehystream.texture import log_texture, member_textures
-from ehystream.window import Samples, Window, normalise, store
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window, normalise, store
+from ehystream.kernels.compilation import kernel
+from ehystream.methods.calibrated import terms as fusion
+from ehystream.methods.calibrated.features import (
+    DURATION,
+    FEATURES,
+    OUTLINE_CELLS,
+    Scales,
+    describe,
+    outline_of,
+)
+from ehystream.methods.calibrated.terms import AREAS, TEXTURE, fuse, raw_terms
+from ehystream.methods.calibrated.texture import log_texture, member_textures
 
 
 class CalibratedScorer(Struct):

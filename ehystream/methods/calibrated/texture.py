@@ -5,10 +5,10 @@ Areas to other curves hardly shrink when a curve wanders too little, since the o
 
 import numpy as np
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.curves import Floats
-from ehystream.features import AREA_OFFSET, OUTLINE_CELLS, Scales
-from ehystream.window import Samples, Window
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window
+from ehystream.kernels.compilation import kernel, summing_kernel
+from ehystream.methods.calibrated.features import AREA_OFFSET, OUTLINE_CELLS, Scales
 
 
 @summing_kernel

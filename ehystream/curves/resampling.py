@@ -3,8 +3,8 @@
 import numpy as np
 from msgspec import Struct
 
-from ehystream.compilation import kernel
-from ehystream.curves import Curve, Floats
+from ehystream.curves.parsing import Curve, Floats
+from ehystream.kernels.compilation import kernel
 
 MIN_POINTS = 4  # second differences need three
 # Curves of varying length get this many points per sample. Near 1, noise would be smoothed more

@@ -3,10 +3,10 @@
 import numpy as np
 from msgspec import Struct
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.curves import Floats
-from ehystream.reductions import total
-from ehystream.window import Samples, Window
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window
+from ehystream.kernels.compilation import kernel, summing_kernel
+from ehystream.kernels.reductions import total
 
 _ROWS = 7  # points per pass over the members: the most that x86 keeps in registers
 

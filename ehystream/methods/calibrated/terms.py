@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ehystream import comedian
-from ehystream.compilation import kernel
-from ehystream.curves import Floats
-from ehystream.features import FEATURES, NEAR
+from ehystream.curves.parsing import Floats
+from ehystream.kernels.compilation import kernel
+from ehystream.methods.calibrated.features import FEATURES, NEAR
 
 TERMS = ("comedian", "near", "outline", "step", "duration", "texture")
 STEP, DURATION, TEXTURE = map(TERMS.index, ("step", "duration", "texture"))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.curves import Floats
+from ehystream.curves.parsing import Floats
+from ehystream.kernels.compilation import kernel, summing_kernel
 
 # Distinct values need about eight guesses. Ties in the middle defeat interpolation, so from this
 # guess on the range of floats is halved instead, which ends within 64 more.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ehystream.features import Scales
-from ehystream.ledger import Ledger
-from ehystream.reference import PaperReference
-from ehystream.texture import member_textures
-from ehystream.window import Window
+from ehystream.curves.window import Window
+from ehystream.methods.calibrated.features import Scales
+from ehystream.methods.calibrated.texture import member_textures
+from ehystream.methods.interface import PaperReference
+from ehystream.methods.paper.member_areas import Ledger
 
 Fields = dict[str, Any]
 

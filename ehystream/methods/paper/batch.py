@@ -1,26 +1,19 @@
 """The published batch method on a sensor's curves as files hold them: uneven, and in channels."""
 
-import logging
-
 import numpy as np
 
 from ehystream.batch import ehyout
-from ehystream.calibrated_batch import MAX_MEMBERS
-from ehystream.curves import Curve
-from ehystream.diagnosis import diagnose
-from ehystream.explanation import explain
+from ehystream.curves.parsing import Curve, Floats
+from ehystream.curves.window import Window
+from ehystream.explain.diagnosis import diagnose
+from ehystream.explain.reasons import explain
+from ehystream.methods.calibrated.batch import MAX_MEMBERS
 from ehystream.verdict import Indices, Verdict
-from ehystream.window import Window
-from ehystream_connectors.messages import Array
-
-log = logging.getLogger(__name__)
 
 
-def judge(sensor: str, curves: list[Curve], *, with_reasons: bool) -> list[Verdict]:
+def judge_together(curves: list[Curve], *, with_reasons: bool) -> list[Verdict]:
     """Each channel is scored alone, and a curve's verdict is that of its strangest."""
     points = int(np.median([curve.values.shape[1] for curve in curves]))
-    if any(curve.values.shape[1] != points for curve in curves):
-        log.info("sensor %r: lengths differ, so curves are stretched to %d points", sensor, points)
     even = np.linspace(0, 1, points)
     table = np.array([_evenly(curve, even) for curve in curves])
     results = [ehyout(table[:, channel]) for channel in range(table.shape[1])]
@@ -49,7 +42,7 @@ def judge(sensor: str, curves: list[Curve], *, with_reasons: bool) -> list[Verdi
     return verdicts
 
 
-def _evenly(curve: Curve, even: Array) -> Array:
+def _evenly(curve: Curve, even: Floats) -> Floats:
     """A curve on an even grid, with its gaps bridged. One that is so already stays exact."""
     positions = curve.positions()
     if not curve.has_gaps and len(positions) == len(even) and np.allclose(positions, even):

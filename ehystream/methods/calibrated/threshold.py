@@ -6,10 +6,10 @@ from bisect import bisect_left
 import numpy as np
 from msgspec import Struct
 
-from ehystream.compilation import kernel
-from ehystream.curves import Floats
-from ehystream.reductions import total
-from ehystream.window import Samples
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples
+from ehystream.kernels.compilation import kernel
+from ehystream.kernels.reductions import total
 
 HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
 MIN_SCORE = 1.0  # a curve within one spread in every respect is never an outlier

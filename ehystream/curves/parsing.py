@@ -9,9 +9,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ehystream.compilation import kernel
+from ehystream.curves.frames import rows
 from ehystream.errors import CurveError
-from ehystream.frames import rows
+from ehystream.kernels.compilation import kernel
 
 Floats = NDArray[np.float64]
 

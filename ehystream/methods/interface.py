@@ -6,16 +6,16 @@ from typing import ClassVar, Self
 import numpy as np
 from msgspec import Struct
 
-from ehystream.calibrated import CalibratedScorer
-from ehystream.calibration import Calibration
-from ehystream.curves import Curve, Floats, require_same_channels
-from ehystream.diagnosis import diagnose
-from ehystream.explanation import explain
-from ehystream.ledger import Ledger
-from ehystream.paper import PaperScorer
-from ehystream.resampling import Layout
+from ehystream.curves.parsing import Curve, Floats, require_same_channels
+from ehystream.curves.resampling import Layout
+from ehystream.curves.window import Window
+from ehystream.explain.diagnosis import diagnose
+from ehystream.explain.reasons import explain
+from ehystream.methods.calibrated.scorer import CalibratedScorer
+from ehystream.methods.calibrated.threshold import Calibration
+from ehystream.methods.paper.member_areas import Ledger
+from ehystream.methods.paper.scorer import PaperScorer
 from ehystream.verdict import Event, Indices, Verdict
-from ehystream.window import Window
 
 MIN_CURVES = 20  # fewer give no usable spread
 GROSS_RATE = 1e-4  # founding curves rarer than this are faults, and stay out of the window

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ehystream.compilation import kernel
-from ehystream.curves import MAX_VALUE, Floats
+from ehystream.curves.parsing import MAX_VALUE, Floats
+from ehystream.kernels.compilation import kernel
 
 Samples = NDArray[Any]  # of float32
 

@@ -15,7 +15,7 @@ from numba.core import event
 
 log = logging.getLogger("ehystream")
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _NUMBA: Any = numba.config  # its settings are made at import, where mypy cannot see them
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

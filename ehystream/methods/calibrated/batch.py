@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ehystream.calibrated import CalibratedScorer
-from ehystream.calibration import HISTORY, Calibration, check_rate
-from ehystream.curves import Curve, Floats
+from ehystream.curves.parsing import Curve, Floats
+from ehystream.curves.resampling import keepsake
 from ehystream.errors import CurveError
-from ehystream.reference import MIN_CURVES, CalibratedReference
-from ehystream.resampling import keepsake
+from ehystream.methods.calibrated.scorer import CalibratedScorer
+from ehystream.methods.calibrated.threshold import HISTORY, Calibration, check_rate
+from ehystream.methods.interface import MIN_CURVES, CalibratedReference
 from ehystream.verdict import Verdict
 
 MAX_MEMBERS = 512  # of the reference, whose cost is their square; twice a stream's default window

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehystream.compilation import kernel, summing_kernel
-from ehystream.curves import Floats
-from ehystream.reductions import median, total
-from ehystream.window import Samples, Window, normalise
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window, normalise
+from ehystream.kernels.compilation import kernel, summing_kernel
+from ehystream.kernels.reductions import median, total
 
 STUCK, AMPLITUDE, LEVEL, ROUGHNESS, SPIKE, SHAPE = range(6)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ehystream import column_names
+from ehystream.curves import column_names
 from ehystream.errors import CurveError
 
 

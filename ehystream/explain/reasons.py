@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ehystream import diagnosis
-from ehystream.curves import Curve, Floats
+from ehystream.curves.parsing import Curve, Floats
+from ehystream.explain import diagnosis
 from ehystream.verdict import Evidence, Verdict
 
 EVIDENCE_POINTS = 128

@@ -1,0 +1,1 @@
+"""Curves as users give them, and as a window holds them."""

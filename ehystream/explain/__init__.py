@@ -1,0 +1,1 @@
+"""Says how and where a flagged curve is wrong."""

@@ -1,0 +1,1 @@
+"""The scoring methods. Each fills in `interface.Reference`."""

@@ -1,0 +1,1 @@
+"""The published method, EHyOut, for a stream and for a batch."""

@@ -1,0 +1,1 @@
+"""What a detector tracks from curve to curve: the warm-up, bursts and lasting changes."""
