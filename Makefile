@@ -14,9 +14,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 kafka: .venv/installed-dev
-	$(BIN)/python -m tests.support.kafka
+	$(BIN)/python -m tools.broker
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed

@@ -17,13 +17,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import print_table
-from ehystream_connectors import plant
-from ehystream_connectors.health import Health
-from ehystream_connectors.messages import Reading, Record, encode_reading
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.demo import plant
+from ehystream_connectors.messages.output import encode_reading
+from ehystream_connectors.messages.records import Reading, Record
+from ehystream_connectors.monitoring.health import Health
+from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.prometheus import Metrics
-from ehystream_connectors.settings import Settings
-from ehystream_connectors.web import Board
+from ehystream_connectors.web import LivePage
 
 # Prime, so that a sensor meets every cycle of its machine before any comes again.
 DISTINCT_CYCLES = 5003
@@ -58,7 +59,7 @@ def fleet(arguments: argparse.Namespace) -> None:
 
 def stream(arguments: argparse.Namespace) -> None:
     """The demo's plant many times over, from JSON to the metrics and the page, both being read."""
-    pipeline, board = Pipeline(Settings()), Board()
+    pipeline, live_page = Pipeline(Settings()), LivePage()
     metrics = Metrics(pipeline, Health())
     machines = len(plant.MACHINES)
     cycles = list(islice(plant.cycles(), machines * DISTINCT_CYCLES))
@@ -70,9 +71,9 @@ def stream(arguments: argparse.Namespace) -> None:
             record = Record(encode_reading(Reading(sensor, str(number), None, cycle.values)))
             for message in pipeline.apply(pipeline.decode(record)):
                 metrics.observe(message)
-                board.observe(message)
+                live_page.observe(message)
             if (number + 1) % max(arguments.curves // 10, 1) == 0:
-                flags = json.loads(board.respond("/api/board", "")[2])["flags"]
+                flags = json.loads(live_page.respond("/api/board", "")[2])["flags"]
                 resident = metrics.registry.get_sample_value("process_resident_memory_bytes")
                 yield f"{number + 1:,}", f"{flags:,}", f"{resident / 2**20:.1f}"
 

@@ -25,10 +25,10 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from prometheus_client import ProcessCollector
 
 from benchmarks.tables import print_table
-from ehystream_connectors import messages
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import clients, sending
 from ehystream_connectors.kafka.batch import Outgoing
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages import output
 from tests.support import kafka
 from tests.support.service import Deployment, Replica, curves
 
@@ -41,7 +41,7 @@ FILLING = 280 * SENSORS
 # A round spans several commits. The two consumers take turns, since a shared host's speed varies.
 ROUND, ROUNDS = 32 * SENSORS, 7
 # The service is suspended during the bare loop's turn, and must keep its place in the group.
-PATIENT = ["--kafka-option", "session_timeout_ms=45000"]
+LONG_SESSIONS = ["--kafka-option", "session_timeout_ms=45000"]
 PER_SECOND = 1000
 PACED = 45 * PER_SECOND
 STALL_SECONDS = 90
@@ -107,7 +107,7 @@ def send_paced(settings: Settings) -> float:
         for number, curve in enumerate(islice(curves(SENSORS, POINTS, 1, PACED_FAULTS), PACED)):
             due = started + number / PER_SECOND
             time.sleep(max(0, due - time.time()))
-            value = messages.encode({**curve, "id": str(due)})
+            value = output.encode({**curve, "id": str(due)})
             producer.send(settings.input, value, curve["sensor"].encode())
         producer.flush()
         return PACED / (time.time() - started)
@@ -154,11 +154,11 @@ def main() -> None:
     ):
         edges = [FILLING + number * ROUND for number in range(ROUNDS + 1)]
         backlog = (
-            Outgoing(group.settings.input, messages.encode(curve), curve["sensor"].encode())
+            Outgoing(group.settings.input, output.encode(curve), curve["sensor"].encode())
             for curve in islice(curves(SENSORS, POINTS, 1, FAULTS), edges[-1])
         )
         sending.send(group.settings, backlog)
-        replica = group.start("--publish", "flags", "--delivery", "exactly-once", *PATIENT)
+        replica = group.start("--publish", "flags", "--delivery", "exactly-once", *LONG_SESSIONS)
         with closing(service_progress(group, replica, [1, *edges])) as progress:
             start, reached = next(progress), next(progress)
             filling, bare, full = cost(start, reached), [], []

@@ -15,11 +15,11 @@ import pandas as pd
 import pytest
 import typer.main
 
-from ehystream_connectors import cli, files
-from ehystream_connectors.messages import Record
-from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.settings import Settings
-from ehystream_connectors.settings_sources import DEFINITIONS, load
+from ehystream_connectors import cli
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.config.sources import DEFINITIONS, load
+from ehystream_connectors.messages.records import Record
+from ehystream_connectors.pipeline import Pipeline, file_curves
 from tests.support.pipeline import command_line, records, waves
 
 ROOT = Path(__file__).parent.parent
@@ -87,7 +87,7 @@ def test_toml_examples_are_settings_that_a_pipeline_takes(toml):
 def test_the_example_tables_have_the_layouts_that_they_stand_for():
     def read(table, **options):
         Path("shot.csv").write_text(table, "utf-8")
-        curves = files.read("shot.csv", Settings(**options))
+        curves = file_curves.read("shot.csv", Settings(**options))
         return {c.id: json.loads(json.dumps(c.values, default=np.ndarray.tolist)) for c in curves}
 
     rows, columns, samples, cycle = examples("csv")

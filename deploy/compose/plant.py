@@ -3,8 +3,9 @@
 import sys
 import time
 
-from ehystream_connectors.messages import Reading, encode_reading
-from ehystream_connectors.plant import cycles
+from ehystream_connectors.demo.plant import cycles
+from ehystream_connectors.messages.output import encode_reading
+from ehystream_connectors.messages.records import Reading
 
 # Twenty curves a second: the four machines are warm after ten seconds.
 PAUSE_SECONDS = 0.05

@@ -58,7 +58,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, sensor: press, type: drift}
             exp_annotations:
-              summary: "press has changed for good: drift."
+              summary: "press has a lasting change: drift."
               runbook: docs/runbook.md#ehystreamsensorchanged
       - {alertname: EhystreamSensorChanged, eval_time: 33m, exp_alerts: []}
 
@@ -167,14 +167,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, kind: offset_gap}
             exp_annotations:
-              summary: "The service carried on after a mishap: offset_gap."
+              summary: "The service carried on after an incident: offset_gap."
               runbook: docs/runbook.md#ehystreamincident
       - alertname: EhystreamIncident
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, kind: commit_failed}
             exp_annotations:
-              summary: "The service carried on after a mishap: commit_failed."
+              summary: "The service carried on after an incident: commit_failed."
               runbook: docs/runbook.md#ehystreamincident
 
   - name: what a replica counted before its first scrape warns too, for 15 minutes
@@ -190,7 +190,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, kind: state_lost}
             exp_annotations:
-              summary: "The service carried on after a mishap: state_lost."
+              summary: "The service carried on after an incident: state_lost."
               runbook: docs/runbook.md#ehystreamincident
       - alertname: EhystreamDeadLetters
         eval_time: 1m

@@ -37,7 +37,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.sensor }} has changed for good: {{ $labels.type }}."
+          summary: "{{ $labels.sensor }} has a lasting change: {{ $labels.type }}."
           runbook: docs/runbook.md#ehystreamsensorchanged
 
       # The series is absent during a rebalance, which must not start the six hours again.
@@ -115,5 +115,5 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "The service carried on after a mishap: {{ $labels.kind }}."
+          summary: "The service carried on after an incident: {{ $labels.kind }}."
           runbook: docs/runbook.md#ehystreamincident

@@ -13,14 +13,14 @@ import pytest
 import typer.main
 
 from ehystream_connectors import cli
-from ehystream_connectors.health import Health
-from ehystream_connectors.listener import serve
-from ehystream_connectors.messages import Record
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.config.sources import DEFINITIONS, PREFIX
+from ehystream_connectors.config.sources import load as load_settings
+from ehystream_connectors.demo.plant import MACHINES
+from ehystream_connectors.messages.records import Record
+from ehystream_connectors.monitoring.health import Health
+from ehystream_connectors.monitoring.listener import serve
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.plant import MACHINES
-from ehystream_connectors.settings import Settings
-from ehystream_connectors.settings_sources import DEFINITIONS, PREFIX
-from ehystream_connectors.settings_sources import load as load_settings
 from tests.support.deploy import DEPLOY, ROOT, complaints, load
 from tests.support.prometheus import get
 

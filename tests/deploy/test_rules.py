@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from ehystream_connectors.health import Health
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.monitoring.health import Health
+from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.prometheus import Metrics
-from ehystream_connectors.settings import Settings
 from tests.support.deploy import DEPLOY, ROOT, RULES, complaints, load
 from tests.support.prometheus import program
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytest
 
-from ehystream_connectors import cli, messages
-from ehystream_connectors.messages import Record
+from ehystream_connectors import cli
+from ehystream_connectors.messages import output
+from ehystream_connectors.messages.records import Record
 from ehystream_connectors.pipeline import Pipeline
 
 
@@ -30,7 +31,7 @@ def records(curves: Iterable[np.ndarray], sensor: str = "a") -> list[Record]:
 def feed(pipeline: Pipeline, inputs: Iterable[Record]) -> list[dict[str, Any]]:
     """The messages that the records give, as a consumer would parse them."""
     return [
-        json.loads(messages.encode(message))
+        json.loads(output.encode(message))
         for item in inputs
         for message in pipeline.apply(pipeline.decode(item))
     ]

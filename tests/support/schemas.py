@@ -6,9 +6,9 @@ from typing import Any
 
 import msgspec
 
-from ehystream_connectors.commands import AnyCommand
-from ehystream_connectors.messages import EventMessage, VerdictMessage
-from ehystream_connectors.readings import CurveMessage
+from ehystream_connectors.messages.commands import AnyCommand
+from ehystream_connectors.messages.output import EventMessage, VerdictMessage
+from ehystream_connectors.messages.readings import CurveMessage
 
 FOLDER = Path(__file__).parents[2] / "docs/schemas"
 TYPES = {

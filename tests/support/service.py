@@ -19,11 +19,12 @@ import numpy as np
 from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
-from ehystream_connectors import messages
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import clients, sending, state_topic, topics
 from ehystream_connectors.kafka.batch import Outgoing
+from ehystream_connectors.messages.output import encode
+from ehystream_connectors.messages.records import Record
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.settings import Settings
 from tests.support.prometheus import eventually, get
 
 COMMAND = [sys.executable, "-m", "ehystream_connectors"]
@@ -149,7 +150,7 @@ class Deployment:
         def outgoing() -> Iterator[Outgoing]:
             for record in records:
                 self.sent.append(record)
-                value, key = messages.encode(record), record["sensor"].encode()
+                value, key = encode(record), record["sensor"].encode()
                 yield Outgoing(self.settings.input, value, key, partition=partition)
 
         sending.send(self.settings, outgoing())
@@ -170,9 +171,9 @@ class Deployment:
         """The messages of an undisturbed pipeline, by default for all that was sent."""
         pipeline = Pipeline(replace(self.settings, **changes))
         return by_sensor(
-            json.loads(messages.encode(message))
+            json.loads(encode(message))
             for record in records or self.sent
-            for message in pipeline.apply(pipeline.decode(messages.Record(messages.encode(record))))
+            for message in pipeline.apply(pipeline.decode(Record(encode(record))))
         )
 
     def wait_until_committed(self) -> None:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ehystream_connectors.settings_sources import DEFINITIONS, Definition
+from ehystream_connectors.config.sources import DEFINITIONS, Definition
 
 MANUAL = Path(__file__).parents[2] / "docs/settings.md"
 _HEADING = "## Reference\n"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ehystream.verdict import Evidence
-from ehystream_connectors.messages import EventMessage, VerdictMessage
+from ehystream_connectors.messages.output import EventMessage, VerdictMessage
 
 MARKUP = '<img src=x onerror="alert(1)"></script><!-- &#é?=+/'
 

@@ -14,9 +14,9 @@ from ehystream_connectors.cli.run import run
 from ehystream_connectors.cli.sections import Sectioned
 from ehystream_connectors.cli.sensors import sensors
 from ehystream_connectors.cli.watch import watch
+from ehystream_connectors.config.settings import SettingsError
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.logs import is_json, printable
-from ehystream_connectors.settings import SettingsError
+from ehystream_connectors.monitoring.logs import is_json, printable
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ehystream_connectors.cli.options import with_settings
-from ehystream_connectors.settings import DETECTOR, HTTP, Settings
+from ehystream_connectors.config.settings import DETECTOR, HTTP, Settings
 
 
 @with_settings(DETECTOR, HTTP)
@@ -17,6 +17,6 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a simulated plant with injected faults. It needs no broker."""
-    from ehystream_connectors.demo import run
+    from ehystream_connectors.demo.runner import run
 
     run(settings, curves)

@@ -7,7 +7,7 @@ import typer
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, Strict
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.config.settings import Settings
 
 # Not the `method` setting, whose default is the stream's, and which a shared file may hold.
 _Method = Annotated[
@@ -26,6 +26,6 @@ def detect(
     report: ReportFile = None,
 ) -> None:
     """Compare all of a file's curves with each other."""
-    from ehystream_connectors.detection import run
+    from ehystream_connectors.offline.detect import run
 
     run(file, settings, format, strict=strict, method=method, report_file=report)

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from ehystream_connectors.settings import FILES, MAPPING, SAMPLES
+from ehystream_connectors.config.settings import FILES, MAPPING, SAMPLES
 
-# For `@with_settings(*FILE_SETTINGS)`; the command then calls `files.read(file, settings)`.
+# For `@with_settings(*FILE_SETTINGS)`: the settings that say how a file is read.
 FILE_SETTINGS = (FILES, MAPPING, SAMPLES, "max_record_bytes")
 
 File = Annotated[

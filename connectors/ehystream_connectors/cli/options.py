@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ehystream_connectors import logs
-from ehystream_connectors.settings import LOGS
-from ehystream_connectors.settings_sources import DEFINITIONS, Definition, load
+from ehystream_connectors.config.settings import LOGS
+from ehystream_connectors.config.sources import DEFINITIONS, Definition, load
+from ehystream_connectors.monitoring import logs
 
 Command = Callable[..., None]
 

@@ -8,9 +8,9 @@ import typer
 
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
 from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.config.settings import BROKER, Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.logs import printable
-from ehystream_connectors.settings import BROKER, Settings
+from ehystream_connectors.monitoring.logs import printable
 
 
 @with_settings(BROKER, *FILE_SETTINGS)
@@ -22,18 +22,19 @@ def produce(
     ] = None,
 ) -> None:
     """Send a file's curves to a Kafka topic, keyed by sensor."""
-    from ehystream_connectors import files
     from ehystream_connectors.kafka import sending
     from ehystream_connectors.kafka.batch import Outgoing
     from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-    from ehystream_connectors.messages import Rejected, encode_reading
+    from ehystream_connectors.messages.output import encode_reading
+    from ehystream_connectors.messages.records import Rejected
+    from ehystream_connectors.pipeline import file_curves
 
     target = topic or settings.input
     skipped = 0
 
     def records() -> Iterator[Outgoing]:
         nonlocal skipped
-        for item in files.read(file, settings):
+        for item in file_curves.read(file, settings):
             if isinstance(item, Rejected):
                 why = str(item)
             elif len(value := encode_reading(item)) > MAX_VALUE_BYTES:

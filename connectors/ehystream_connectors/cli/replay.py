@@ -8,7 +8,7 @@ import typer
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, Strict
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
-from ehystream_connectors.settings import DETECTOR, LIMITS, Settings, SettingsError
+from ehystream_connectors.config.settings import DETECTOR, LIMITS, Settings, SettingsError
 
 
 @with_settings(DETECTOR, LIMITS, *FILE_SETTINGS)
@@ -34,7 +34,7 @@ def replay(
     if state and (state.is_dir() or not state.parent.is_dir()):
         raise SettingsError(f"--state needs a file in an existing folder, not {state}")
 
-    from ehystream_connectors.replay import Replay
+    from ehystream_connectors.offline.replay import Replay
 
     run = Replay(settings, strict=strict)
     if state and state.exists():

@@ -7,7 +7,7 @@ import typer
 
 
 def _check(path: Path | None) -> Path | None:
-    """Fail before the work, and never let a slip overwrite a file of curves."""
+    """Fail before the work, and never let a typo overwrite a file of curves."""
     if path and path.suffix.lower() not in (".html", ".htm"):
         raise typer.BadParameter("the name must end in .html")
     if path and not path.parent.is_dir():

@@ -5,7 +5,7 @@ import logging
 import signal
 
 from ehystream_connectors.cli.options import with_settings
-from ehystream_connectors.settings import (
+from ehystream_connectors.config.settings import (
     BROKER,
     DETECTOR,
     HTTP,
@@ -26,17 +26,17 @@ _REUSED_BYTES = 30 * 2**20
 def run(settings: Settings) -> None:
     """Judge the curves of a Kafka topic, and send the flags to another."""
     from ehystream_connectors.kafka.service import Service
-    from ehystream_connectors.listener import serve
-    from ehystream_connectors.rehearsal import rehearse
-    from ehystream_connectors.web import Board
+    from ehystream_connectors.monitoring.listener import serve
+    from ehystream_connectors.pipeline.precompile import precompile
+    from ehystream_connectors.web import LivePage
 
-    board = Board()
-    service = Service(settings, [board])
+    live_page = LivePage()
+    service = Service(settings, [live_page])
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
-    with serve(settings.http, service.metrics, service.health, board) as url:
+    with serve(settings.http, service.metrics, service.health, live_page) as url:
         logging.getLogger(__name__).info("the page and the metrics are at %s", url)
-        rehearse(settings)
+        precompile(settings)
         _tune_memory()
         service.run()
 

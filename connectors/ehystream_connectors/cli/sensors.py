@@ -10,12 +10,12 @@ import typer
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.sections import Sectioned
+from ehystream_connectors.config.settings import BROKER, Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.logs import printable
-from ehystream_connectors.settings import BROKER, Settings
+from ehystream_connectors.monitoring.logs import printable
 
 if TYPE_CHECKING:
-    from ehystream_connectors.commands import AnyCommand
+    from ehystream_connectors.messages.commands import AnyCommand
 
 sensors = typer.Typer(no_args_is_help=True, help="List and instruct a Kafka service's sensors.")
 
@@ -30,10 +30,10 @@ def list_(
     form: Annotated[Literal["table", "jsonl"], typer.Option("--format")] = "table",
 ) -> None:
     """Show each sensor's partition, state and warm-up, as committed."""
-    from ehystream_connectors.kafka import refusals, state_topic
-    from ehystream_connectors.messages import encode
+    from ehystream_connectors.kafka import fatal_errors, state_topic
+    from ehystream_connectors.messages.output import encode
 
-    with refusals.as_failures(settings, waiting=False):
+    with fatal_errors.as_failures(settings, waiting=False):
         rows = state_topic.statuses(settings)
     if form == "table":
         print("partition  state    warm-up  sensor")
@@ -58,12 +58,13 @@ def teach(
     freeze: Annotated[bool, typer.Option("--freeze", help="Learn nothing afterwards.")] = False,
 ) -> None:
     """Replace a sensor's reference with a file of good curves."""
-    from ehystream_connectors import commands, files
-    from ehystream_connectors.messages import Rejected
+    from ehystream_connectors.messages import commands
+    from ehystream_connectors.messages.records import Rejected
+    from ehystream_connectors.pipeline import file_curves
 
     readings = []
     try:
-        for item in files.read(file, settings):
+        for item in file_curves.read(file, settings):
             if isinstance(item, Rejected):
                 raise item
             readings.append(item)
@@ -81,7 +82,7 @@ def teach(
 @_of_service
 def accept(sensor: Sensor, settings: Settings) -> None:
     """Take a sensor's current behaviour as its new normal."""
-    from ehystream_connectors.commands import Accept
+    from ehystream_connectors.messages.commands import Accept
 
     _send(settings, [Accept(sensor)])
 
@@ -90,7 +91,7 @@ def accept(sensor: Sensor, settings: Settings) -> None:
 @_of_service
 def freeze(sensor: Sensor, settings: Settings) -> None:
     """Make a sensor stop learning. It goes on judging."""
-    from ehystream_connectors.commands import Freeze
+    from ehystream_connectors.messages.commands import Freeze
 
     _send(settings, [Freeze(sensor)])
 
@@ -99,7 +100,7 @@ def freeze(sensor: Sensor, settings: Settings) -> None:
 @_of_service
 def unfreeze(sensor: Sensor, settings: Settings) -> None:
     """Let a frozen sensor learn again."""
-    from ehystream_connectors.commands import Unfreeze
+    from ehystream_connectors.messages.commands import Unfreeze
 
     _send(settings, [Unfreeze(sensor)])
 
@@ -108,7 +109,7 @@ def unfreeze(sensor: Sensor, settings: Settings) -> None:
 @_of_service
 def reset(sensor: Sensor, settings: Settings) -> None:
     """Make a sensor forget everything and warm up again."""
-    from ehystream_connectors.commands import Reset
+    from ehystream_connectors.messages.commands import Reset
 
     _send(settings, [Reset(sensor)])
 

@@ -4,20 +4,20 @@ import signal
 from contextlib import suppress
 
 from ehystream_connectors.cli.options import with_settings
-from ehystream_connectors.settings import BROKER, HTTP, Settings
+from ehystream_connectors.config.settings import BROKER, HTTP, Settings
 
 
 @with_settings(BROKER, "output", HTTP)
 def watch(settings: Settings) -> None:
     """Serve the live page of all replicas, from the output topic."""
-    from ehystream_connectors import listener
-    from ehystream_connectors.health import Health
     from ehystream_connectors.kafka import follow
-    from ehystream_connectors.web import Board
+    from ehystream_connectors.monitoring import listener
+    from ehystream_connectors.monitoring.health import Health
+    from ehystream_connectors.web import LivePage
 
-    board, health = Board(), Health()
+    live_page, health = LivePage(), Health()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), listener.serve(settings.http, None, health, board) as url:
+    with suppress(KeyboardInterrupt), listener.serve(settings.http, None, health, live_page) as url:
         print(f"Live page: {url}/", flush=True)
         for message in follow.messages(settings, health):
-            board.observe(message)
+            live_page.observe(message)

@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from ehystream_connectors.files import layouts
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Source
-from ehystream_connectors.messages import DEFAULT_SENSOR, Array, Reading
+from ehystream_connectors.messages.records import DEFAULT_SENSOR, Array, Reading
 
 
 def read(file: IO[bytes], source: Source) -> Iterator[Reading]:

@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import msgspec
 
+from ehystream_connectors.config.settings import SettingsError
 from ehystream_connectors.files import arrays, json_text, layouts, numbers, table
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Row, Source
-from ehystream_connectors.settings import SettingsError
 
 _NPY, _ZIP, _PARQUET, _XLS = SIGNATURES = (b"\x93NUMPY", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11")
 _PARQUET_BATCH = 128  # rows held as Python objects at a time

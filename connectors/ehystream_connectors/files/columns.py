@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ehystream.curves import column_names
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Source
 from ehystream_connectors.files.table import Table, is_even
-from ehystream_connectors.samples import EARLIEST_DATE_SECONDS
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.times import EARLIEST_DATE_SECONDS
 
 # Fewer columns than this beside a time are more likely a cycle's channels than curves or samples.
 _MANY = 8

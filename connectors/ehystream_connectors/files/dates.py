@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 
 from dateutil import parser
 
-from ehystream_connectors import times
 from ehystream_connectors.files import numbers
 from ehystream_connectors.files.errors import FileError
+from ehystream_connectors.messages import times
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(

@@ -8,45 +8,32 @@ import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import binary, delimited, json_text, layouts, text
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Item, Source
-from ehystream_connectors.messages import Reading, Rejected
-from ehystream_connectors.samples import Cutter, Sample
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.records import Rejected
 
 # A bracket that opens an INI-style section, such as [Header], does not match.
 _JSON_START = re.compile(r'\s*(\{|\[\s*($|[\[\]{"\d-]|null|NaN))')
 
 
-def read(path: Path | str, settings: Settings) -> Iterator[Reading | Rejected]:
-    """The curves of a file, a folder or "-", in order, with a Rejected for each bad record.
+def read(path: Path | str, settings: Settings) -> Iterator[Item]:
+    """What a file, a folder or "-" holds, in order, with a Rejected for each bad record.
 
     A problem with the file as a whole raises FileError. How it was read is logged in one line.
     """
     path = Path(path)
-    cutter = Cutter(replace(settings, cut="cycle") if settings.cut == "none" else settings)
     items = _folder(path, settings) if path.is_dir() else _file(Source(path, settings))
-    is_empty = True
-    for item in items:
-        is_empty = False
-        if not isinstance(item, Sample):
-            yield item
-            continue
-        try:
-            if curve := cutter.add(item):
-                yield curve
-        except Rejected as error:
-            error.position = item.position
-            yield error
-    yield from cutter.flush()
-    if is_empty:
+    first = next(items, None)
+    if first is None:
         raise FileError(f"{path}: there are no curves in it")
+    yield first
+    yield from items
 
 
 def _folder(folder: Path, settings: Settings) -> Iterator[Item]:

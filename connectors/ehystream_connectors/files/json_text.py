@@ -6,11 +6,11 @@ from itertools import chain, islice
 
 import msgspec
 
-from ehystream_connectors import json_records, mapping
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Source
 from ehystream_connectors.files.text import Line
-from ehystream_connectors.messages import Reading, Record, Rejected
+from ehystream_connectors.messages import json_records, mapping
+from ehystream_connectors.messages.records import Reading, Record, Rejected
 
 _LIST = msgspec.json.Decoder(list[msgspec.Raw])
 

@@ -6,12 +6,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehystream_connectors import times
 from ehystream_connectors.files import columns, dates, numbers, table
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Row, Source
-from ehystream_connectors.messages import DEFAULT_SENSOR, Array, Reading, Rejected
-from ehystream_connectors.samples import Sample
+from ehystream_connectors.messages import times
+from ehystream_connectors.messages.records import DEFAULT_SENSOR, Array, Reading, Rejected, Sample
 
 _DESCRIPTIONS = {
     "rows": "a curve a row",

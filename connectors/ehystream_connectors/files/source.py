@@ -4,9 +4,8 @@ import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ehystream_connectors.messages import Reading, Rejected
-from ehystream_connectors.samples import Sample
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.messages.records import Reading, Rejected, Sample
 
 log = logging.getLogger(__name__)
 

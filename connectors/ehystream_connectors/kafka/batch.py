@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-from ehystream_connectors.messages import Message, Rejected
+from ehystream_connectors.messages.output import Message
+from ehystream_connectors.messages.records import Rejected
 
 # Keys and details come from outside, and must leave a dead letter under the record limit.
 _MAX_FIELD_BYTES = 4096

@@ -13,13 +13,13 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaTimeoutError
 
-from ehystream_connectors.settings import Settings, SettingsError
+from ehystream_connectors.config.settings import Settings, SettingsError
 
 T = TypeVar("T")
 
 # Long enough for a leader election, and short enough to stop within Kubernetes' 30 s of grace.
-PATIENCE_SECONDS = 20
-PATIENCE_MS = PATIENCE_SECONDS * 1000
+TIMEOUT_SECONDS = 20
+TIMEOUT_MS = TIMEOUT_SECONDS * 1000
 # Leaves room for a key and headers under a broker's default limit of 1 MB a record.
 MAX_VALUE_BYTES = 900_000
 # The broker holds a fetch this long unless it fills, which paces the service without a sleep.
@@ -83,8 +83,8 @@ def producer(settings: Settings, transactional_id: str | None = None) -> Any:
         KafkaProducer,
         settings,
         transactional_id=transactional_id,
-        transaction_timeout_ms=PATIENCE_MS,
-        max_block_ms=PATIENCE_MS,
+        transaction_timeout_ms=TIMEOUT_MS,
+        max_block_ms=TIMEOUT_MS,
         allow_auto_create_topics=False,
         metrics_enabled=False,
         linger_ms=20,
@@ -112,9 +112,9 @@ def bounded(call: Callable[[], T]) -> T:
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()
-    thread.join(PATIENCE_SECONDS)
+    thread.join(TIMEOUT_SECONDS)
     if not outcome.done():
-        raise KafkaTimeoutError(f"no answer in {PATIENCE_SECONDS} s")
+        raise KafkaTimeoutError(f"no answer in {TIMEOUT_SECONDS} s")
     return outcome.result()
 
 
@@ -153,7 +153,7 @@ def _client(kind: Any, settings: Settings, **options: Any) -> Any:
         except KafkaTimeoutError:
             if not settings.sasl_username:
                 raise
-            # The client drops a broker's refusal if the close of the connection arrives with it.
+            # The client drops a login error if the close of the connection arrives with it.
             raise KafkaTimeoutError(
                 f"cannot connect, or the login of {settings.sasl_username!r} was refused"
             ) from None

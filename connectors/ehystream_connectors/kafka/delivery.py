@@ -7,9 +7,9 @@ from typing import Any
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import IllegalGenerationError
 
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import clients
 from ehystream_connectors.kafka.batch import Batch, Outgoing
-from ehystream_connectors.settings import Settings
 
 Offsets = Mapping[TopicPartition, OffsetAndMetadata]
 
@@ -58,7 +58,7 @@ class AtLeastOnce:
         """Commit, or raise KafkaError with some of the batch perhaps delivered."""
         _deliver(self._producer, batch.results)
         _deliver(self._producer, batch.state)
-        self._consumer.commit(dict(offsets), timeout_ms=clients.PATIENCE_MS)
+        self._consumer.commit(dict(offsets), timeout_ms=clients.TIMEOUT_MS)
 
     def close(self) -> None:
         """Let go of the producer."""
@@ -67,9 +67,9 @@ class AtLeastOnce:
 
 def confirm(producer: Any, futures: Sequence[Any]) -> None:
     """Wait until the broker has confirmed each of these sends, or raise KafkaError."""
-    producer.flush(clients.PATIENCE_SECONDS)
+    producer.flush(clients.TIMEOUT_SECONDS)
     for future in futures:
-        future.get(clients.PATIENCE_SECONDS)
+        future.get(clients.TIMEOUT_SECONDS)
 
 
 def _deliver(producer: Any, records: Sequence[Outgoing]) -> None:

@@ -10,11 +10,11 @@ import msgspec
 from kafka import TopicPartition
 from kafka.errors import KafkaError
 
-from ehystream_connectors.health import Health
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import clients, topics
 from ehystream_connectors.kafka.batch import origin
-from ehystream_connectors.messages import EventMessage, Message, VerdictMessage
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
+from ehystream_connectors.monitoring.health import Health
 
 log = logging.getLogger(__name__)
 
@@ -72,8 +72,8 @@ def _assign(
     reader: Any, partitions: list[TopicPartition], positions: dict[TopicPartition, int]
 ) -> None:
     reader.assign(partitions)
-    starts = reader.beginning_offsets(partitions, timeout_ms=clients.PATIENCE_MS)
-    ends = reader.end_offsets(partitions, timeout_ms=clients.PATIENCE_MS)
+    starts = reader.beginning_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
+    ends = reader.end_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
     for partition in partitions:
         recent = max(starts[partition], ends[partition] - BACKLOG)
         reader.seek(partition, positions.setdefault(partition, recent))

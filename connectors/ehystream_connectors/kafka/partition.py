@@ -8,14 +8,16 @@ import msgspec
 from kafka import OffsetAndMetadata
 
 from ehystream.errors import SnapshotError
-from ehystream_connectors import messages
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import state_records, topics
 from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter, origin
 from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status, StoredState
-from ehystream_connectors.messages import Message, Record, Rejected, VerdictMessage
-from ehystream_connectors.pipeline import Item, Pipeline
-from ehystream_connectors.prometheus import Incident
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages import output
+from ehystream_connectors.messages.output import Message, VerdictMessage
+from ehystream_connectors.messages.records import Record, Rejected
+from ehystream_connectors.monitoring.metrics import Incident
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.pipeline.pipeline import Item
 
 # Snapshot bytes that a byte of input pays for. More would shorten the replay after a crash.
 STATE_SHARE = 0.5
@@ -169,7 +171,7 @@ class Partition:
         for result in results:
             routine = isinstance(result, VerdictMessage) and result.status != "outlier"
             if not routine or self._settings.publish == "all":
-                value, key = messages.encode(result), result.sensor.encode()
+                value, key = output.encode(result), result.sensor.encode()
                 batch.results.append(Outgoing(self._settings.output, value, key))
 
     def _reject(self, record: Any, error: Rejected, batch: Batch) -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 
-from ehystream_connectors.commands import AnyCommand, Teach
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.kafka import clients, refusals, state_topic, topics
+from ehystream_connectors.kafka import clients, fatal_errors, state_topic, topics
 from ehystream_connectors.kafka.batch import Outgoing
 from ehystream_connectors.kafka.delivery import confirm
-from ehystream_connectors.messages import encode
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.commands import AnyCommand, Teach
+from ehystream_connectors.messages.output import encode
 
 # The producer's buffer has no bound of its own, so this much is confirmed before more is read.
 _MAX_PENDING_BYTES = 4 * 2**20
@@ -17,7 +17,7 @@ _MAX_PENDING_BYTES = 4 * 2**20
 
 def send(settings: Settings, records: Iterable[Outgoing]) -> int:
     """Send records in order, and return their number once all are confirmed."""
-    with refusals.as_failures(settings, waiting=False):
+    with fatal_errors.as_failures(settings, waiting=False):
         producer = clients.producer(settings)
         futures, size, count = [], 0, 0
         try:
@@ -39,23 +39,26 @@ def send(settings: Settings, records: Iterable[Outgoing]) -> int:
 
 def create_topic(settings: Settings, topic: str) -> None:
     """Create a topic with the broker's defaults, unless it exists."""
-    with refusals.as_failures(settings, waiting=False), closing(clients.admin(settings)) as admin:
+    with (
+        fatal_errors.as_failures(settings, waiting=False),
+        closing(clients.admin(settings)) as admin,
+    ):
         topics.ensure(admin, topic)
 
 
 def command(settings: Settings, parts: Sequence[AnyCommand]) -> None:
     """Send one sensor's command to wherever its state is, whatever partitioner put it there."""
     sensor = parts[0].sensor
-    with refusals.as_failures(settings, waiting=False):
+    with fatal_errors.as_failures(settings, waiting=False):
         listed = state_topic.statuses(settings)
-    homes: list[int | None] = [number for name, number, _ in listed if name == sensor]
-    if not homes and not isinstance(parts[0], Teach):
+    partitions: list[int | None] = [number for name, number, _ in listed if name == sensor]
+    if not partitions and not isinstance(parts[0], Teach):
         raise Failure(f"the group {settings.group!r} has no sensor {sensor!r}")
     send(
         settings,
         (
-            Outgoing(settings.input, encode(part), sensor.encode(), partition=home)
-            for home in homes or [None]
+            Outgoing(settings.input, encode(part), sensor.encode(), partition=partition)
+            for partition in partitions or [None]
             for part in parts
         ),
     )

@@ -10,17 +10,17 @@ from dataclasses import replace
 from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError
 
-from ehystream_connectors.health import Health
-from ehystream_connectors.kafka import clients, refusals, state_topic, topics
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.kafka import clients, fatal_errors, state_topic, topics
+from ehystream_connectors.kafka.assignment import AssignedPartitions
 from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.delivery import AtLeastOnce, ExactlyOnce
-from ehystream_connectors.kafka.holdings import Holdings
 from ehystream_connectors.kafka.membership import Membership
 from ehystream_connectors.kafka.partition import Partition
 from ehystream_connectors.kafka.state_records import StoredState
-from ehystream_connectors.messages import Sink
-from ehystream_connectors.prometheus import Incident, Metrics
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.output import Sink
+from ehystream_connectors.monitoring.health import Health
+from ehystream_connectors.monitoring.metrics import Incident, Metrics
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ PROBE_SECONDS = 2.0
 PROBE_TIMEOUT_MS = 5000
 RETRY_SECONDS = 1.0
 # Saving state at a stop only shortens the next start, so it gets a part of the usual 30 s of grace.
-FAREWELL_SECONDS = 10.0
+SHUTDOWN_SAVE_SECONDS = 10.0
 
 
 class Service:
@@ -49,8 +49,8 @@ class Service:
     def __init__(self, settings: Settings, sinks: Sequence[Sink] = ()) -> None:
         self.health = Health()
         self._settings = settings
-        self._holdings = Holdings(settings)
-        self.metrics = Metrics(self._holdings, self.health)
+        self._assigned = AssignedPartitions(settings)
+        self.metrics = Metrics(self._assigned, self.health)
         self._sinks = [self.metrics, *sinks]
         self._delivery: ExactlyOnce | AtLeastOnce | None = None
         self._stopping = threading.Event()
@@ -64,7 +64,7 @@ class Service:
         while not self._stopping.is_set():
             self.health.beat()
             try:
-                with refusals.as_failures(self._settings), ExitStack() as cleanup:
+                with fatal_errors.as_failures(self._settings), ExitStack() as cleanup:
                     self._connect(cleanup)
                     self._serve()
             except KafkaError as error:
@@ -102,7 +102,7 @@ class Service:
                 if time.monotonic() - probed > PROBE_SECONDS:
                     self._probe(held)
                     probed = time.monotonic()
-                if any(partition.replaying for partition in self._holdings.partitions.values()):
+                if any(partition.replaying for partition in self._assigned.partitions.values()):
                     self.health.unready("replaying the input since the last snapshots")
                 else:
                     self.health.ready()
@@ -119,10 +119,10 @@ class Service:
                 return batch
             unread = 0
             for source in held:
-                partition = self._holdings.partitions[source.partition]
+                partition = self._assigned.partitions[source.partition]
                 partition.take(fetched.get(source, ()), batch)
                 # Transaction markers and aborted records take offsets too.
-                position = self._consumer.position(source, timeout_ms=clients.PATIENCE_MS)
+                position = self._consumer.position(source, timeout_ms=clients.TIMEOUT_MS)
                 partition.position = position or partition.position
                 unread += max((self._consumer.highwater(source) or 0) - partition.position, 0)
             wait = BACKLOG_COMMIT_SECONDS if unread > POLL_RECORDS else COMMIT_SECONDS
@@ -132,7 +132,7 @@ class Service:
     def _load(self, assignment: list[TopicPartition]) -> None:
         """Shut out the previous owners, then restore what they committed. The order matters."""
         self.health.unready("loading state")
-        settings, consumer, patience = self._settings, self._consumer, clients.PATIENCE_MS
+        settings, consumer, timeout = self._settings, self._consumer, clients.TIMEOUT_MS
         numbers = [source.partition for source in assignment]
         self._prepare_topics()
         if settings.delivery == "exactly-once":
@@ -151,18 +151,18 @@ class Service:
                         return
                     self.health.beat()
                     stored.add(record.key, record.value)
-                first = consumer.beginning_offsets([source], timeout_ms=patience)[source]
+                first = consumer.beginning_offsets([source], timeout_ms=timeout)[source]
                 partition = partitions[source.partition]
                 partition.restore(stored, committed, first, topics.end_offset(self._admin, source))
                 consumer.seek(source, partition.position)
         consumer.resume(*assignment)
-        self._holdings.replace(partitions)
-        log.info("holding partitions %s, with %d sensors", numbers, len(self._holdings.sensors()))
+        self._assigned.replace(partitions)
+        log.info("assigned partitions %s, with %d sensors", numbers, len(self._assigned.sensors()))
 
     def _committed(self, source: TopicPartition) -> OffsetAndMetadata | None:
         """The group's offset, which the broker withholds while a transaction may yet change it."""
         try:
-            return self._consumer.committed(source, metadata=True, timeout_ms=clients.PATIENCE_MS)
+            return self._consumer.committed(source, metadata=True, timeout_ms=clients.TIMEOUT_MS)
         except KafkaTimeoutError:
             raise KafkaTimeoutError(
                 f"the group's offset for partition {source.partition} is not settled. If this "
@@ -172,7 +172,7 @@ class Service:
     def _commit(self, batch: Batch, *, leaving: bool = False) -> None:
         offsets = {
             TopicPartition(self._settings.input, number): offset
-            for number, partition in self._holdings.partitions.items()
+            for number, partition in self._assigned.partitions.items()
             if (offset := partition.checkpoint(batch, leaving=leaving))
         }
         if not offsets or self._delivery is None:
@@ -207,10 +207,10 @@ class Service:
         self.metrics.lag(
             {
                 number: max(ends[TopicPartition(self._settings.input, number)] - p.position, 0)
-                for number, p in self._holdings.partitions.items()
+                for number, p in self._assigned.partitions.items()
             }
         )
-        for sensor, numbers in self._holdings.newly_split().items():
+        for sensor, numbers in self._assigned.newly_split().items():
             self._incident(
                 "split_sensor",
                 f"sensor {sensor!r} arrives on partitions {numbers} and has a reference on each. "
@@ -218,14 +218,14 @@ class Service:
             )
 
     def _save_all(self) -> None:
-        deadline = time.monotonic() + FAREWELL_SECONDS
-        live = [p for p in self._holdings.partitions.values() if not p.replaying]
+        deadline = time.monotonic() + SHUTDOWN_SAVE_SECONDS
+        live = [p for p in self._assigned.partitions.values() if not p.replaying]
         while not all(p.saved for p in live) and time.monotonic() < deadline:
             self._commit(Batch(), leaving=True)
 
     def _release(self, why: str) -> None:
         self.health.unready(why)
-        self._holdings.replace({})
+        self._assigned.replace({})
         self.metrics.lag({})
         if self._delivery:
             self._delivery.close()

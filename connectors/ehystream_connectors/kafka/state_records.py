@@ -14,7 +14,7 @@ import msgspec
 from ehystream.errors import SnapshotError
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-from ehystream_connectors.shelf import Shelf
+from ehystream_connectors.pipeline.spill_file import SpillFile
 
 FORMAT = 1
 STATUS = b"status/"
@@ -81,7 +81,7 @@ class StoredState:
         self.statuses: dict[str, Status] = {}
         self.damaged: dict[str, str] = {}
         self._partial: dict[str, list[Chunk]] = {}
-        self._snapshots = Shelf()
+        self._snapshots = SpillFile()
 
     def add(self, key: bytes | None, value: bytes | None) -> None:
         """Take the next record of the log."""

@@ -8,10 +8,10 @@ from typing import Any
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError
 
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka import clients, state_records, topics
 from ehystream_connectors.kafka.state_records import Status, StoredState
-from ehystream_connectors.settings import Settings
 
 
 def read(reader: Any, admin: Any, partition: TopicPartition) -> Iterator[Any]:
@@ -21,12 +21,12 @@ def read(reader: Any, admin: Any, partition: TopicPartition) -> Iterator[Any]:
     reader.seek_to_beginning(partition)
     reached, moved = -1, time.monotonic()
     # Transaction markers take offsets, so only the position tells where the end is.
-    while (position := reader.position(partition, timeout_ms=clients.PATIENCE_MS)) != end:
+    while (position := reader.position(partition, timeout_ms=clients.TIMEOUT_MS)) != end:
         if position is not None and position > end:
             return
         if position is not None and position > reached:
             reached, moved = position, time.monotonic()
-        elif time.monotonic() - moved > clients.PATIENCE_SECONDS:
+        elif time.monotonic() - moved > clients.TIMEOUT_SECONDS:
             raise KafkaTimeoutError(f"reading {partition.topic} has stalled at offset {reached}")
         yield from reader.poll(timeout_ms=50).get(partition, ())
 

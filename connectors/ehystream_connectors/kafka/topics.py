@@ -16,9 +16,9 @@ from kafka.errors import (
     for_code,
 )
 
+from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.kafka.clients import PATIENCE_MS
-from ehystream_connectors.settings import Settings, SettingsError
+from ehystream_connectors.kafka.clients import TIMEOUT_MS
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def partitions(admin: Any, topic: str) -> int:
 
 def end_offset(admin: Any, partition: TopicPartition) -> int:
     """The end of a partition, counting transactions that are still open."""
-    found = admin.list_partition_offsets({partition: OffsetSpec.LATEST}, timeout_ms=PATIENCE_MS)
+    found = admin.list_partition_offsets({partition: OffsetSpec.LATEST}, timeout_ms=TIMEOUT_MS)
     return int(found[partition].offset)
 
 
@@ -83,7 +83,7 @@ def ensure(admin: Any, topic: str, count: int = -1, config: Mapping[str, str] = 
             f"the topic {topic!r} is missing and cannot be created ({type(error).__name__}). "
             f"Create it with {', '.join(needs) or 'any settings'}"
         ) from None
-    admin.wait_for_topics([topic], timeout_ms=PATIENCE_MS)
+    admin.wait_for_topics([topic], timeout_ms=TIMEOUT_MS)
     return partitions(admin, topic)
 
 

@@ -1,5 +1,5 @@
 """The live page and the HTML reports, which share their drawing code."""
 
-from ehystream_connectors.web.board import Board
+from ehystream_connectors.web.live_page import LivePage
 
-__all__ = ["Board"]
+__all__ = ["LivePage"]

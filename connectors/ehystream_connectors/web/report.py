@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ehystream_connectors.messages import Message, Reading, VerdictMessage, encode
+from ehystream_connectors.messages.output import Message, VerdictMessage, encode
+from ehystream_connectors.messages.records import Reading
 from ehystream_connectors.web import document
 from ehystream_connectors.web.thinning import extremes
 

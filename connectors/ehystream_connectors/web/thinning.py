@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ehystream_connectors.messages import Array
+from ehystream_connectors.messages.records import Array
 
 POINTS = 128  # as many as a verdict's evidence has
 

@@ -16,9 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehystream_connectors import files
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import numbers
-from ehystream_connectors.messages import Reading, Rejected
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.pipeline import file_curves
 
 CURVES = np.random.default_rng(0).normal(5, 3, (10, 8)).round(2)
 IDS = [f"Süd-{n}" for n in range(10)]
@@ -53,7 +54,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "input"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return list(files.read(path, Settings(**options)))
+        return list(file_curves.read(path, Settings(**options)))
 
     return read
 
@@ -210,13 +211,13 @@ def test_a_binary_file_is_not_held_whole(tmp_path, form):
         np.save(path, curves)
     else:
         pd.DataFrame({"values": list(curves)}).to_parquet(path, row_group_size=100)
-    next(files.read(path, Settings()))  # The first reading also imports.
+    next(file_curves.read(path, Settings()))  # The first reading also imports.
     before = pyarrow.total_allocated_bytes()
     tracemalloc.start()
     try:
         held = [
             tracemalloc.get_traced_memory()[0] + pyarrow.total_allocated_bytes() - before
-            for _ in files.read(path, Settings())
+            for _ in file_curves.read(path, Settings())
         ]
     finally:
         tracemalloc.stop()
@@ -238,7 +239,7 @@ def test_a_folder_has_a_cycle_a_file_in_natural_order(tmp_path):
     for name in ("shot10.txt", "shot2.txt"):
         (tmp_path / name).write_text(CYCLE, encoding="cp1252")
     (tmp_path / "shot3.txt").touch()
-    first, bad, last = files.read(tmp_path, Settings())
+    first, bad, last = file_curves.read(tmp_path, Settings())
     assert (first.id, bad.position, last.id) == ("shot2", "shot3.txt", "shot10")
     assert first.grid.tolist() == [0, 0.03, 0.06]
     assert list(first.values) == ["Druck, Ist", "Volumen"]
@@ -252,12 +253,12 @@ def test_pickled_arrays_are_refused(read):
 
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from(sorted(NAMED | UNNAMED)), st.integers(0, 400), st.binary(max_size=8))
-def test_damage_gives_curves_or_a_clear_refusal(tmp_path_factory, form, at, damage):
+def test_damage_gives_curves_or_a_clear_error(tmp_path_factory, form, at, damage):
     content = (NAMED | UNNAMED)[form]
     content = content.encode() if isinstance(content, str) else content
     path = tmp_path_factory.getbasetemp() / "damaged"
     path.write_bytes(content[:at] + damage + content[at + 4 :])
     with contextlib.suppress(files.FileError):
-        for item in files.read(path, Settings()):
+        for item in file_curves.read(path, Settings()):
             assert isinstance(item, Reading | Rejected)
             assert item.position

@@ -2,15 +2,15 @@ from contextlib import closing
 
 import pytest
 
-from ehystream_connectors.rehearsal import rehearse
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.pipeline.precompile import precompile
 from tests.support import kafka
 from tests.support.service import Deployment
 
 
 @pytest.fixture(scope="session")
 def brokers():
-    rehearse(Settings())  # or the first replicas would all compile at once
+    precompile(Settings())  # or the first replicas would all compile at once
     with kafka.brokers() as address:
         yield address
 

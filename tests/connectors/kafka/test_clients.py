@@ -11,12 +11,12 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 from kafka.serializer import Serializer
 
+from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.kafka import clients, sending, state_topic, topics
 from ehystream_connectors.kafka.batch import Outgoing
-from ehystream_connectors.settings import Settings, SettingsError
-from tests.support.kafka import free_port
 from tests.support.prometheus import eventually
 from tests.support.service import curves
+from tools.broker import free_port
 
 
 @pytest.mark.parametrize("connect", [clients.admin, clients.consumer])
@@ -85,7 +85,7 @@ def test_a_transaction_marker_that_compaction_has_emptied_is_read_past(single):
 
 def test_a_static_member_loads_its_state(single):
     single.send(islice(curves(), 3))
-    single.start("--kafka-option", "group_instance_id=0").wait_for_log("holding partitions")
+    single.start("--kafka-option", "group_instance_id=0").wait_for_log("assigned partitions")
     single.wait_until_committed()
     assert single.output() == single.expected()
 

@@ -44,9 +44,9 @@ def test_a_second_replica_joins_freezes_resumes_and_leaves(group):
         second.process.send_signal(signal.SIGSTOP)
         eventually(lambda: first.log.count("partitions [0, 1, 2]") > seen, "the takeover")
         first.wait_until_scoring()
-        loads = second.log.count("holding")
+        loads = second.log.count("assigned partitions")
         second.process.send_signal(signal.SIGCONT)
-        eventually(lambda: second.log.count("holding") > loads, "the return")
+        eventually(lambda: second.log.count("assigned partitions") > loads, "the return")
         second.wait_until_scoring()
         second.stop()
     group.wait_until_committed()
@@ -99,14 +99,17 @@ def test_a_member_that_has_left_the_group_cannot_commit(single):
 def test_an_offset_in_a_transaction_that_does_not_end_is_waited_for_and_named(single, monkeypatch):
     settings, source = single.settings, TopicPartition(single.settings.input, 0)
     single.send(islice(curves(), 6))
-    patient = replace(settings, kafka_option={"transaction_timeout_ms": "600000"})
-    service = Service(patient)
-    with closing(clients.producer(patient, settings.group)) as other, ThreadPoolExecutor(1) as pool:
+    long_timeout = replace(settings, kafka_option={"transaction_timeout_ms": "600000"})
+    service = Service(long_timeout)
+    with (
+        closing(clients.producer(long_timeout, settings.group)) as other,
+        ThreadPoolExecutor(1) as pool,
+    ):
         other.init_transactions()
         other.begin_transaction()
         offsets = {source: OffsetAndMetadata(5, "", -1)}
         other.send_offsets_to_transaction(offsets, ConsumerGroupMetadata(settings.group))
-        monkeypatch.setattr(clients, "PATIENCE_MS", 2000)
+        monkeypatch.setattr(clients, "TIMEOUT_MS", 2000)
         pool.submit(service.run)
         try:
             eventually(lambda: "hanging" in (service.health.why_unready() or ""), "the reason")
@@ -123,8 +126,8 @@ def test_the_next_owner_aborts_a_transaction_that_was_left_open(group):
         topics.prepare(admin, settings)
     group.send(islice(curves(), 60))
     # Its timeout is longer than any wait below, so only the next owner can end it.
-    patient = replace(settings, kafka_option={"transaction_timeout_ms": "600000"})
-    orphan = clients.producer(patient, f"{settings.group}.{settings.input}.2")
+    long_timeout = replace(settings, kafka_option={"transaction_timeout_ms": "600000"})
+    orphan = clients.producer(long_timeout, f"{settings.group}.{settings.input}.2")
     try:
         orphan.init_transactions()
         orphan.begin_transaction()

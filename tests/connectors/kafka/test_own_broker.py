@@ -19,9 +19,9 @@ from kafka.admin import (
 )
 
 from ehystream_connectors.kafka import clients, topics
-from tests.support.kafka import Broker, free_port, missing_tools
 from tests.support.prometheus import program
 from tests.support.service import Deployment, curves
+from tools.broker import Broker, free_port, missing_tools
 
 PASSWORD = "correct-horse-battery"
 SECURITY = "org.apache.kafka.common.security"
@@ -115,7 +115,7 @@ def test_an_output_that_may_not_be_written_ends_the_service_at_once(own, home, p
     grant(own, output="DESCRIBE")
     with own.admin() as admin:
         topics.prepare(admin, own.settings)
-    # So many that the refusal comes while the first commit's records are still being queued.
+    # So many that the denial comes while the first commit's records are still being queued.
     own.send({"sensor": f"s{n % 200}", "values": list(range(8))} for n in range(3000))
     (tmp_path / "password").write_text(f"{PASSWORD}\n")
     done = own.cli(

@@ -8,14 +8,14 @@ from types import SimpleNamespace
 import pytest
 from kafka import OffsetAndMetadata
 
+from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka import clients, state_records
 from ehystream_connectors.kafka import partition as partition_module
 from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.partition import Partition
 from ehystream_connectors.kafka.state_records import Mark, Status, StoredState
-from ehystream_connectors.messages import encode
-from ehystream_connectors.settings import Settings, SettingsError
+from ehystream_connectors.messages.output import encode
 from tests.support.service import curves
 
 DATA = Path(__file__).parents[2] / "data"

@@ -4,12 +4,12 @@ import pytest
 from playwright.sync_api import expect
 
 from ehystream.verdict import Evidence
-from ehystream_connectors.health import Health
-from ehystream_connectors.listener import serve
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.monitoring.health import Health
+from ehystream_connectors.monitoring.listener import serve
+from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.prometheus import Metrics
-from ehystream_connectors.settings import Settings
-from ehystream_connectors.web import Board
+from ehystream_connectors.web import LivePage
 from tests.support.pipeline import feed, record, waves
 from tests.support.verdicts import MARKUP, event, flag, verdict
 
@@ -22,13 +22,13 @@ def listener():
 
 @pytest.fixture
 def show(page, listener):
-    """A function that gives messages to a board that is open in the page."""
-    board = Board()
-    page.goto(listener.enter_context(serve("127.0.0.1:0", None, Health(), board)))
+    """A function that gives messages to a live page that is open in the browser."""
+    live_page = LivePage()
+    page.goto(listener.enter_context(serve("127.0.0.1:0", None, Health(), live_page)))
 
     def observe(*messages):
         for message in messages:
-            board.observe(message)
+            live_page.observe(message)
 
     return observe
 
@@ -68,12 +68,12 @@ def test_links_survive_a_reload_and_names_stay_text(page, show):
 
 
 def test_a_sensor_shows_as_frozen_until_it_is_unfrozen(page, listener):
-    pipeline, health, board = Pipeline(Settings()), Health(), Board()
+    pipeline, health, live_page = Pipeline(Settings()), Health(), LivePage()
     for sensor in "ab":
         pipeline.teach(sensor, [(curve, None) for curve in waves(30)], freeze=sensor == "a")
-        board.observe(verdict(sensor))
+        live_page.observe(verdict(sensor))
     metrics = Metrics(pipeline, health)
-    page.goto(listener.enter_context(serve("127.0.0.1:0", metrics, health, board)))
+    page.goto(listener.enter_context(serve("127.0.0.1:0", metrics, health, live_page)))
     expect(page.locator(".sensor .tag")).to_have_text(["normal, frozen", "normal"])
     feed(pipeline, [record(ehystream_command="unfreeze", sensor="a")])
     expect(page.locator(".sensor .tag")).to_have_text(["normal", "normal"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from ehystream_connectors.messages import Reading
+from ehystream_connectors.messages.records import Reading
 from ehystream_connectors.web import report as limits
 from ehystream_connectors.web.report import Report
 from ehystream_connectors.web.thinning import POINTS, extremes

@@ -5,9 +5,9 @@ from contextlib import closing
 
 from playwright.sync_api import expect
 
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import clients, topics
-from ehystream_connectors.messages import encode
-from ehystream_connectors.settings import Settings
+from ehystream_connectors.messages.output import encode
 from tests.support.kafka import brokers
 from tests.support.verdicts import event, flag
 

@@ -1,7 +1,7 @@
 // The live page. The address holds the selection: #sensor=NAME&flag=KEY.
 
 const POLL_MS = 1000;
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 // An unpinned flag stays this long before a newer one replaces it, so that it can be read.
 const DWELL_MS = 4000;
 
@@ -9,10 +9,10 @@ let shown = { key: undefined, entry: null, since: 0 };
 let round = 0;
 let timer;
 
-const request = (address) => fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+const request = (address) => fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
 
 // Why no records are being processed, if so: a quiet page must not pass for a healthy plant.
-async function obstacle() {
+async function whyUnready() {
   const response = await request("readyz");
   const text = await response.text();
   return response.status === 503 ? text.trim() : null;
@@ -46,17 +46,17 @@ const strip = (recent, length) =>
     svg("rect", { class: "seen", width: recent.length, height: 1 }),
     [...recent].map((bit, i) => bit === "1" && svg("rect", { class: "hit", x: i - 1, width: 2, height: 1 })));
 
-function sensorRow(sensor, board) {
+function sensorRow(sensor, overview) {
   const tag = (text) => html("span", { class: `tag ${sensor.status}` }, sensor.frozen ? `${text}, frozen` : text);
   const soft = (text) => html("span", { class: "soft" }, text);
   const flagged = sensor.recent.replaceAll("0", "").length;
   let cells;
   if (sensor.status === "warming") {
     cells = [tag("warming"), html("progress", { value: sensor.progress }), soft(`${Math.round(100 * sensor.progress)}% learnt`)];
-  } else if (board.flags_only || !sensor.recent) {
+  } else if (overview.flags_only || !sensor.recent) {
     cells = [soft(plural(sensor.flags, "flag"))];
   } else {
-    cells = [tag(sensor.status === "outlier" ? "flagged" : "normal"), strip(sensor.recent, board.recent), soft(`${percent(flagged / sensor.recent.length)} of last ${sensor.recent.length}`)];
+    cells = [tag(sensor.status === "outlier" ? "flagged" : "normal"), strip(sensor.recent, overview.recent), soft(`${percent(flagged / sensor.recent.length)} of last ${sensor.recent.length}`)];
   }
   return html("a", { class: "row sensor", href: link({ sensor: sensor.name }), "aria-current": sensor.name === linked("sensor") },
     html("b", { class: "clip", title: sensor.name }, sensor.name), cells);
@@ -76,21 +76,21 @@ function drawDetail() {
     : html("a", { href: link({ sensor, flag: key }) }, "Link to this flag"));
 }
 
-function drawBoard(board) {
+function drawOverview(overview) {
   const sensor = linked("sensor");
   byId("totals").replaceChildren(...facts({
-    Sensors: count(board.sensor_count),
-    ...(board.flags_only ? {} : { Warming: count(board.warming), Curves: count(board.curves) }),
-    Flags: count(board.flags),
+    Sensors: count(overview.sensor_count),
+    ...(overview.flags_only ? {} : { Warming: count(overview.warming), Curves: count(overview.curves) }),
+    Flags: count(overview.flags),
   }));
-  const sensors = board.sensors.map((each) => sensorRow(each, board));
-  if (board.matches > sensors.length) sensors.push(note(`${count(board.matches - sensors.length)} more: search to find one.`));
-  if (!sensors.length) sensors.push(note(board.sensor_count ? "No sensor matches." : "Waiting for the first message."));
+  const sensors = overview.sensors.map((each) => sensorRow(each, overview));
+  if (overview.matches > sensors.length) sensors.push(note(`${count(overview.matches - sensors.length)} more: search to find one.`));
+  if (!sensors.length) sensors.push(note(overview.sensor_count ? "No sensor matches." : "Waiting for the first message."));
   reconcile(byId("sensors"), sensors);
 
   byId("scope").textContent = sensor === null ? "Flags and events" : `Flags and events of ${sensor}`;
   byId("everything").hidden = sensor === null;
-  const entries = board.entries.map((entry) => entryRow(entry, entry.sensor, link({ sensor, flag: entry.key }), entry.key === shown.key));
+  const entries = overview.entries.map((entry) => entryRow(entry, entry.sensor, link({ sensor, flag: entry.key }), entry.key === shown.key));
   reconcile(byId("entries"), entries.length ? entries : [note("Nothing so far.")]);
 }
 
@@ -103,18 +103,18 @@ async function refresh(navigated = false) {
   clearTimeout(timer);
   const mine = ++round;
   try {
-    const board = await get("api/board", { search: byId("search").value, sensor: linked("sensor") });
+    const overview = await get("api/board", { search: byId("search").value, sensor: linked("sensor") });
     const dwelling = !navigated && shown.entry && Date.now() - shown.since < DWELL_MS;
-    const key = linked("flag") ?? (dwelling ? shown.key : board.entries.find((entry) => entry.type === "verdict")?.key);
+    const key = linked("flag") ?? (dwelling ? shown.key : overview.entries.find((entry) => entry.type === "verdict")?.key);
     const changed = navigated || key !== shown.key || !shown.entry;
     const entry = changed && key ? await get("api/flag", { key }) : null;
-    const why = await obstacle();
+    const why = await whyUnready();
     if (mine !== round) return;
     if (changed) {
       shown = { key, entry, since: Date.now() };
       drawDetail();
     }
-    drawBoard(board);
+    drawOverview(overview);
     connection(why ? "lost" : "live", why ? `not live: ${why}` : "live");
   } catch (error) {
     if (mine !== round) return;

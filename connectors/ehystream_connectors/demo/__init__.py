@@ -1,0 +1,1 @@
+"""A simulated plant, run through the pipeline without a broker."""

@@ -1,0 +1,105 @@
+"""A simulated plant for the demo: four machines, their ordinary scatter, and injected faults."""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ehystream_connectors.messages.records import Array
+
+# Often enough that a short demo shows every fault, seldom enough to look like a working line.
+FAULT_RATE = 0.02
+# Cycles for which each machine runs well before its first fault: past the default warm-up.
+RUN_IN = 60
+
+Values = Array | dict[str, Array]
+
+
+class Cycle(NamedTuple):
+    """One curve, with the name of the fault injected into it, if any."""
+
+    sensor: str
+    id: str
+    values: Values
+    fault: str | None
+
+
+def _step(t: Array, at: float, width: float) -> Array:
+    return 0.5 + 0.5 * np.tanh((t - at) / width)
+
+
+def _bump(t: Array, at: float, width: float) -> Array:
+    return np.exp(-(((t - at) / width) ** 2))
+
+
+def _screw_torque(rng: Generator, fault: str | None) -> Values:
+    """Torque in Nm: the screw runs down, seats, and is tightened."""
+    t = np.linspace(0, 1, rng.integers(195, 206))
+    friction = rng.normal(0.35, 0.02) * _step(t, 0.08, 0.04)
+    tightening = rng.normal(2.4, 0.05) * _step(t, rng.normal(0.85, 0.002), 0.08)
+    torque = friction + tightening + rng.normal(0, 0.015, t.size)
+    if fault == "crossed thread":
+        torque += rng.uniform(0.15, 0.6) * _bump(t, rng.uniform(0.25, 0.5), 0.07)
+    elif fault == "stripped thread":
+        torque -= rng.uniform(0.4, 1.2) * _step(t, 0.93, 0.02)
+    elif fault == "aborted run":
+        torque = torque[: rng.integers(110, 160)]
+    return torque
+
+
+def _mould(rng: Generator, fault: str | None) -> Values:
+    """Cavity pressure in bar and wall temperature in °C, through filling, holding and cooling."""
+    t = np.linspace(0, 1, 160)
+    filled = _step(t, rng.normal(0.15, 0.001), 0.05)
+    hold = rng.normal(420, 7) * (rng.uniform(0.75, 0.92) if fault == "short shot" else 1)
+    pressure = hold * filled * (1 - _step(t, 0.65, 0.15)) + rng.normal(90, 4) * _bump(t, 0.22, 0.05)
+    cooling = rng.uniform(1.2, 2.2) if fault == "blocked cooling" else rng.normal(3, 0.06)
+    temperature = rng.normal(55, 0.3) + 30 * filled * np.exp(-cooling * t)
+    return {
+        "pressure": pressure + rng.normal(0, 2, t.size),
+        "temperature": temperature + rng.normal(0, 0.1, t.size),
+    }
+
+
+def _press_force(rng: Generator, fault: str | None) -> Values:
+    """Force in kN as a bearing is pressed into its seat."""
+    t = np.linspace(0, 1, 120)
+    sliding = rng.normal(6, 0.15) * t * _step(t, 0.15, 0.05)
+    force = sliding + rng.normal(9, 0.15) * _step(t, 0.92, 0.04) + rng.normal(0, 0.04, t.size)
+    if fault == "chip in the bore":
+        force += rng.uniform(0.4, 2) * _bump(t, rng.uniform(0.3, 0.75), 0.012)
+    elif fault == "undersized part":
+        force -= rng.uniform(0.12, 0.4) * sliding
+    return force
+
+
+def _weld_current(rng: Generator, fault: str | None) -> Values:
+    """Current in kA of a spot weld: a preheat pulse, then the weld."""
+    t = np.linspace(0, 1, 100)
+    weld = _step(t, 0.4, 0.02) - _step(t, 0.88, 0.02)
+    current = rng.normal(4, 0.06) * _bump(t, 0.18, 0.08) + rng.normal(8.5, 0.1) * weld
+    if fault == "loose cable":
+        current += weld * rng.normal(0, rng.uniform(0.12, 0.4), t.size)
+    elif fault == "expulsion":
+        current += weld * rng.uniform(0.4, 1.2) * _step(t, rng.uniform(0.6, 0.75), 0.01)
+    return current + rng.normal(0, 0.04, t.size)
+
+
+MACHINES: dict[str, tuple[Callable[[Generator, str | None], Values], tuple[str, ...]]] = {
+    "screwdriver": (_screw_torque, ("crossed thread", "stripped thread", "aborted run")),
+    "mould": (_mould, ("short shot", "blocked cooling")),
+    "press": (_press_force, ("chip in the bore", "undersized part")),
+    "welder": (_weld_current, ("loose cable", "expulsion")),
+}
+
+
+def cycles(seed: int = 0) -> Iterator[Cycle]:
+    """The machines' cycles in turn, without end."""
+    rng = np.random.default_rng(seed)
+    for number in count(1):
+        for sensor, (machine, faults) in MACHINES.items():
+            faulty = number > RUN_IN and rng.random() < FAULT_RATE
+            fault = faults[rng.integers(len(faults))] if faulty else None
+            yield Cycle(sensor, f"cycle-{number}", machine(rng, fault), fault)

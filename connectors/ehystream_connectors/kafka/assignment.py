@@ -1,0 +1,45 @@
+"""The partitions that a replica holds, seen as one fleet."""
+
+from collections import Counter
+
+from ehystream.fleet import SensorStatus
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.kafka.partition import Partition
+
+
+class AssignedPartitions:
+    """Changed by the main loop, and read by metric scrapes."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.partitions: dict[int, Partition] = {}
+        self._past_refreshes = 0
+        self._split: set[str] = set()
+        self._counted = 0
+
+    @property
+    def refreshes(self) -> int:
+        """How often the detectors have refreshed their estimates in this process."""
+        return self._past_refreshes + sum(p.pipeline.refreshes for p in self.partitions.values())
+
+    def sensors(self) -> list[SensorStatus]:
+        """Every sensor's status, once for each name."""
+        return list({status.name: status for status in self._statuses()}.values())
+
+    def replace(self, partitions: dict[int, Partition]) -> None:
+        """Hold these partitions and no others."""
+        self._past_refreshes, self.partitions, self._counted = self.refreshes, partitions, 0
+
+    def newly_split(self) -> dict[str, list[int]]:
+        """The sensors found on several partitions since the last call, with those partitions."""
+        statuses = self._statuses()
+        if len(statuses) == self._counted:
+            return {}
+        self._counted = len(statuses)
+        counts = Counter(status.name for status in statuses)
+        new = {name for name, count in counts.items() if count > 1} - self._split
+        self._split |= new
+        return {name: [n for n, p in self.partitions.items() if name in p.pipeline] for name in new}
+
+    def _statuses(self) -> list[SensorStatus]:
+        return [status for p in self.partitions.values() for status in p.pipeline.sensors()]

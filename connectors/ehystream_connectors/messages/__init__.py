@@ -1,0 +1,1 @@
+"""The JSON that comes in and goes out: decoding, field mapping, commands and output."""

@@ -1,0 +1,104 @@
+"""The verdicts and events that the pipeline puts out, and their encoding as JSON."""
+
+from typing import Any, Literal, Protocol
+
+import msgspec
+
+from ehystream.verdict import Evidence, Status, Verdict
+from ehystream_connectors.messages.records import Reading
+
+
+class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
+    """The judgement of one curve. Its numbers are null while the sensor is warming."""
+
+    schema: Literal[1]
+    type: Literal["verdict"]
+    sensor: str
+    id: str
+    time: str | None
+    status: Status
+    score: float | None
+    threshold: float | None
+    p_value: float | None
+    indices: dict[str, float] | None
+    progress: float | None = None
+    kind: str | None = None
+    channel: str | None = None
+    region: tuple[float, float] | None = None
+    summary: str | None = None
+    evidence: Evidence | None = None
+
+
+class EventMessage(msgspec.Struct, kw_only=True):
+    """A change of a sensor's reference, with the id and time of the curve that completed it."""
+
+    schema: Literal[1]
+    type: Literal["regime_change", "regime_pending", "drift"]
+    sensor: str
+    id: str
+    time: str | None
+    summary: str
+
+
+Message = VerdictMessage | EventMessage
+
+
+class Sink(Protocol):
+    """Anything that takes the pipeline's messages."""
+
+    def observe(self, message: Message) -> None:
+        """Take one message."""
+
+
+def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> list[Message]:
+    """The verdict's message, followed by one for each of its events."""
+    messages: list[Message] = [
+        VerdictMessage(
+            schema=1,
+            type="verdict",
+            sensor=reading.sensor,
+            id=reading.id,
+            time=reading.time,
+            status=verdict.status,
+            score=verdict.score,
+            threshold=verdict.threshold,
+            p_value=verdict.p_value,
+            indices=verdict.indices._asdict() if verdict.indices else None,
+            progress=progress,
+            kind=verdict.kind,
+            channel=verdict.channel,
+            region=verdict.region,
+            summary=verdict.summary,
+            evidence=verdict.evidence,
+        )
+    ]
+    for event in verdict.events:
+        messages.append(
+            EventMessage(
+                schema=1,
+                type=event.type,
+                sensor=reading.sensor,
+                id=reading.id,
+                time=reading.time,
+                summary=event.summary,
+            )
+        )
+    return messages
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist()
+
+
+_ENCODER = msgspec.json.Encoder(enc_hook=_plain)
+
+
+def encode(message: msgspec.Struct | dict[str, Any]) -> bytes:
+    """A message or an operator command as JSON."""
+    return _ENCODER.encode(message)
+
+
+def encode_reading(reading: Reading) -> bytes:
+    """A curve as an input record."""
+    fields = {name: getattr(reading, name) for name in ("sensor", "id", "time", "values", "grid")}
+    return _ENCODER.encode({name: value for name, value in fields.items() if value is not None})

@@ -1,0 +1,96 @@
+"""Decodes the native input message."""
+
+import struct
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ehystream_connectors.messages import json_records, times
+from ehystream_connectors.messages.records import DEFAULT_SENSOR, Array, Reading, Record, Rejected
+
+# Names and ids are copied into keys, labels and every verdict.
+MAX_NAME_LENGTH = 256
+
+Samples = list[float | None]
+
+
+class Curve(msgspec.Struct, omit_defaults=True):
+    """The samples of one cycle. A null is a missing sample."""
+
+    values: list[float | Samples | None] | dict[str, Samples]
+    grid: list[float] | None = None
+
+    def arrays(self) -> tuple[Array | dict[str, Array], Array | None]:
+        """The values and the grid, as a detector takes them."""
+        grid = None if self.grid is None else _array(self.grid)
+        if isinstance(self.values, dict):
+            return {name: _array(samples) for name, samples in self.values.items()}, grid
+        return _array(self.values), grid
+
+
+class CurveMessage(Curve):
+    """One cycle of one sensor. A null is a missing sample."""
+
+    sensor: str | int | None = None
+    id: str | int | None = None
+    time: str | int | float | None = None
+
+
+_DECODER = msgspec.json.Decoder(CurveMessage)
+
+
+def decode(value: bytes, record: Record) -> Reading:
+    """Read a record's screened bytes. Its key, position and timestamp fill in what they lack."""
+    message = json_records.parse(value, _DECODER)
+    return Reading(
+        sensor_of(message.sensor, record),
+        record.position if message.id is None else str(message.id),
+        time_of(message.time, record),
+        *message.arrays(),
+        record.position,
+    )
+
+
+def sensor_of(given: str | int | None, record: Record) -> str:
+    """The sensor that a message names, or else its record's key."""
+    if given is not None and given != "":
+        return str(given)
+    try:
+        return record.key.decode() if record.key else DEFAULT_SENSOR
+    except UnicodeDecodeError:
+        raise Rejected("not_utf8", "the record names no sensor and its key is not UTF-8") from None
+
+
+def time_of(given: str | float | None, record: Record) -> str | None:
+    """The time that a message states, or else its record's timestamp."""
+    try:
+        if given is not None:
+            return times.iso(given)
+        if record.timestamp_ms is None or record.timestamp_ms < 0:
+            return None
+        return times.iso(record.timestamp_ms / 1000)
+    except ValueError as error:
+        raise Rejected("bad_field", f"time: {error}") from None
+
+
+def check_name(field: str, name: str) -> None:
+    """Reject a sensor name, channel name or id that is too long."""
+    if len(name) > MAX_NAME_LENGTH:
+        raise Rejected(
+            "bad_field", f"{field} has {len(name):,} characters; the limit is {MAX_NAME_LENGTH}"
+        )
+
+
+def _array(samples: list[Any]) -> Array:
+    try:
+        # Three times as quick as np.array, but only for a flat list without nulls.
+        flat = np.empty(len(samples))
+        struct.pack_into(f"{len(samples)}d", flat.data, 0, *samples)
+        return flat
+    except struct.error:
+        pass
+    try:
+        return np.array(samples, dtype=np.float64)
+    except ValueError:
+        raise Rejected("bad_curve", "values holds lists of unequal length") from None

@@ -1,0 +1,1 @@
+"""Metrics, health, the HTTP listener and logs."""

@@ -1,0 +1,184 @@
+"""Per-sensor Prometheus series, under a cap that sensors in trouble get through first.
+
+Every sensor is tracked in memory, and each scrape chooses which to list. The alert rules read only
+gauges, so a sensor can raise an alert from its first listed sample. Each test of trouble here is
+looser than its rule in deploy/prometheus/rules.yml, so a sensor is listed before its rule can fire.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice, zip_longest
+from typing import Protocol
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from ehystream.fleet import SensorStatus
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.messages.output import EventMessage, VerdictMessage
+
+# Flags are counted over curves, not minutes, so that one rule fits every cycle time.
+RECENT_CURVES = 100
+_RECENT_MASK = 2**RECENT_CURVES - 1
+# A long pause fades by half in 700 curves, so a nightly stop stays expected on a slow line.
+_PAUSE_DECAY = 0.999
+# One or two recent flags are common in a healthy fleet.
+_TROUBLING_FLAGS = 3
+# Twice the time for which the rules show an event.
+_TROUBLING_EVENT_SECONDS = 3600
+# Half the least silence that the rules report.
+_TROUBLING_SILENCE_SECONDS = 300
+
+
+@dataclass(slots=True)
+class _Row:
+    last_seen: float
+    curves: int = 0
+    flags: int = 0
+    recent: int = 0  # A bit for each judged curve, set if it was flagged.
+    pause: float | None = None
+    score: float | None = None
+    threshold: float | None = None
+    events: dict[str, float] = field(default_factory=dict)
+
+
+class Observed(Protocol):
+    """A pipeline, or several seen as one."""
+
+    settings: Settings
+
+    @property
+    def refreshes(self) -> int: ...
+
+    def sensors(self) -> list[SensorStatus]: ...
+
+
+class SensorSeries:
+    """A collector of the `ehystream_sensor_*` series of the sensors that a pipeline holds."""
+
+    def __init__(self, pipeline: Observed, clock: Callable[[], float]) -> None:
+        self._pipeline = pipeline
+        self._clock = clock
+        self._rows: dict[str, _Row] = {}
+        self._scraping = threading.Lock()
+
+    def verdict(self, message: VerdictMessage) -> None:
+        """Note a sensor's curve."""
+        now = self._clock()
+        row = self._rows.get(message.sensor) or self._rows.setdefault(message.sensor, _Row(now))
+        if row.curves:
+            pause, longest = now - row.last_seen, (row.pause or 0.0) * _PAUSE_DECAY
+            row.pause = pause if pause > longest else longest
+        row.last_seen = now
+        row.curves += 1
+        row.score = message.score
+        row.threshold = message.threshold
+        if message.status == "warming":
+            row.recent = 0
+        else:
+            flagged = message.status == "outlier"
+            row.flags += flagged
+            row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
+
+    def event(self, message: EventMessage) -> None:
+        """Note a change of a sensor's reference."""
+        now = self._clock()
+        row = self._rows.setdefault(message.sensor, _Row(now))
+        # Replaced, not changed, because a scrape may be reading it.
+        row.events = {**row.events, message.type: now}
+
+    def collect(self) -> Iterator[Metric]:
+        """The series of one scrape."""
+        now = self._clock()
+        with self._scraping:
+            known = self._rows.copy()
+            held = {sensor.name: sensor for sensor in self._pipeline.sensors()}
+            for gone in known.keys() - held.keys():
+                del self._rows[gone]
+            # A restored sensor that never sends again must still go silent.
+            for name in sorted(held.keys() - known.keys()):
+                known[name] = self._rows.setdefault(name, _Row(now))
+        rows = {name: row for name, row in known.items() if name in held}
+        warming = [name for name in rows if held[name].state == "warming"]
+        listed = _choose(rows, warming, now, self._pipeline.settings.listed_sensors)
+
+        states = GaugeMetricFamily("ehystream_sensors", "Sensors by state.", labels=["state"])
+        for state in ("warming", "active", "frozen"):
+            states.add_metric([state], sum(sensor.state == state for sensor in held.values()))
+        yield states
+        yield GaugeMetricFamily(
+            "ehystream_unlisted_sensors",
+            "Sensors without series of their own in this scrape.",
+            value=len(rows) - len(listed),
+        )
+
+        def family(
+            name: str,
+            text: str,
+            value: Callable[[str], float | None],
+            kind: type[GaugeMetricFamily | CounterMetricFamily] = GaugeMetricFamily,
+        ) -> Metric:
+            metric = kind(f"ehystream_sensor_{name}", text, labels=["sensor"])
+            for sensor in listed:
+                if (number := value(sensor)) is not None:
+                    metric.add_metric([sensor], number)
+            return metric
+
+        settings = self._pipeline.settings
+        yield family("curves", "Curves taken.", lambda s: rows[s].curves, CounterMetricFamily)
+        yield family("flags", "Curves flagged.", lambda s: rows[s].flags, CounterMetricFamily)
+        yield family("score", "The last curve's score.", lambda s: rows[s].score)
+        yield family("threshold", "The last curve's threshold.", lambda s: rows[s].threshold)
+        yield family(
+            "recent_flags",
+            f"Flags among the last {RECENT_CURVES} judged curves.",
+            lambda s: rows[s].recent.bit_count(),
+        )
+        yield family(
+            "false_alarm_ratio",
+            "The configured false-alarm rate.",
+            lambda s: settings.for_sensor(s).false_alarm_rate,
+        )
+        yield family(
+            "last_seen_timestamp_seconds",
+            "When the last curve was taken, or the sensor was restored.",
+            lambda s: rows[s].last_seen,
+        )
+        yield family(
+            "pause_seconds", "The longest recent pause between curves.", lambda s: rows[s].pause
+        )
+        yield family(
+            "warmup_ratio",
+            "Progress of the warm-up, while it lasts.",
+            lambda s: held[s].progress if held[s].state == "warming" else None,
+        )
+        events = GaugeMetricFamily(
+            "ehystream_sensor_event_timestamp_seconds",
+            "When the last event of each type happened.",
+            labels=["sensor", "type"],
+        )
+        for sensor in listed:
+            for event, when in rows[sensor].events.items():
+                events.add_metric([sensor, event], when)
+        yield events
+
+
+def _choose(rows: dict[str, _Row], warming: list[str], now: float, cap: int) -> list[str]:
+    """Up to `cap` sensors: each kind of trouble in turn, worst first, then the longest known."""
+    if len(rows) <= cap:
+        return list(rows)
+
+    def worst_first(excess: Callable[[_Row], float]) -> list[str]:
+        troubled = {name: by for name, row in rows.items() if (by := excess(row)) >= 0}
+        return sorted(troubled, key=troubled.__getitem__, reverse=True)
+
+    flagging = worst_first(lambda row: row.recent.bit_count() - _TROUBLING_FLAGS)
+    changed = worst_first(
+        lambda row: max(row.events.values()) + _TROUBLING_EVENT_SECONDS - now if row.events else -1
+    )
+    silent = worst_first(
+        lambda row: now - row.last_seen - 2 * (row.pause or 0) - _TROUBLING_SILENCE_SECONDS
+    )
+    in_turn = chain.from_iterable(zip_longest(flagging, changed, silent, warming))
+    ranked = dict.fromkeys(name for name in chain(in_turn, rows) if name is not None)
+    return list(islice(ranked, cap))

@@ -1,0 +1,1 @@
+"""The commands that judge a file: detect and replay."""

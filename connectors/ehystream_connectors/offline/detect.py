@@ -1,0 +1,151 @@
+"""A batch method on a file: a finding a curve, each sensor judged apart from the others."""
+
+import csv
+import logging
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich.console import Console
+
+from ehystream.curves import parsing as curves
+from ehystream.errors import CurveError
+from ehystream.methods.calibrated.batch import judge_together
+from ehystream.methods.paper import batch as paper_batch
+from ehystream.verdict import Indices
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.messages import output
+from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.monitoring.logs import printable
+from ehystream_connectors.offline.printers import spreadsheet_text
+from ehystream_connectors.pipeline import file_curves
+from ehystream_connectors.web.report import Report
+
+log = logging.getLogger(__name__)
+
+Finding = dict[str, Any]
+
+
+class _Numbered(NamedTuple):
+    number: int  # the place in the file
+    reading: Reading
+    curve: curves.Curve
+
+
+def run(
+    path: Path,
+    settings: Settings,
+    form: str,
+    *,
+    strict: bool,
+    method: str = "paper",
+    report_file: Path | None = None,
+) -> None:
+    """Print the findings in the file's order, then a summary on standard error."""
+    if method == "paper" and settings.false_alarm_rate != Settings().false_alarm_rate:
+        log.warning("false_alarm_rate has no effect without --method calibrated")
+    sensors: dict[str, list[_Numbered]] = defaultdict(list)
+    skipped = 0
+    report = Report(path.name) if report_file else None
+    console = Console(stderr=True, quiet=not sys.stderr.isatty())
+    with console.status("reading") as status:
+        for number, item in enumerate(file_curves.read(path, settings)):
+            try:
+                if isinstance(item, Rejected):
+                    raise item
+                curve = _checked(item, sensors[item.sensor])
+                sensors[item.sensor].append(_Numbered(number, item, curve))
+            except (Rejected, CurveError) as error:
+                if strict:
+                    raise Failure(f"{item.position}: {error}") from None
+                log.warning("skipped %s: %s", item.position, error)
+                skipped += 1
+            if number % 100 == 0:
+                status.update(f"read {number:,} curves")
+        status.update("scoring")
+        found: dict[int, Finding] = {}
+        for sensor, own in sensors.items():
+            try:
+                found.update(_judge(sensor, own, settings, method, report) if own else ())
+            except CurveError as error:
+                if strict or len(sensors) == 1:
+                    raise Failure(f"sensor {sensor!r}: {error}") from None
+                log.warning("skipped sensor %r: %s", sensor, error)
+                skipped += len(own)
+    if not found:
+        raise Failure(f"{path}: no curve could be scored")
+    if report and report_file:
+        report_file.write_bytes(report.render())
+    findings = [found[number] for number in sorted(found)]
+    {"table": _print_table, "jsonl": _print_json, "csv": _print_csv}[form](findings)
+    sys.stdout.flush()
+    outliers = sum(finding["outlier"] for finding in findings)
+    log.info("curves: %d, outliers: %d, skipped: %d", len(findings), outliers, skipped)
+
+
+def _checked(reading: Reading, earlier: list[_Numbered]) -> curves.Curve:
+    curve = curves.parse(reading.values, reading.grid)
+    if earlier:
+        first = earlier[0].curve
+        if (curve.names, len(curve.values)) != (first.names, len(first.values)):
+            raise CurveError("its channels are not those of the sensor's first curve")
+    return curve
+
+
+def _judge(
+    sensor: str, own: list[_Numbered], settings: Settings, method: str, report: Report | None
+) -> Iterator[tuple[int, Finding]]:
+    parsed = [item.curve for item in own]
+    if method == "paper":
+        if len({curve.values.shape[1] for curve in parsed}) > 1:
+            log.info("sensor %r: lengths differ, so curves are stretched to the median", sensor)
+        verdicts = paper_batch.judge_together(parsed, with_reasons=report is not None)
+    else:
+        verdicts = judge_together(parsed, settings.for_sensor(sensor).false_alarm_rate)
+    for (number, reading, _), verdict in zip(own, verdicts, strict=True):
+        if report:
+            report.add(reading, output.from_verdict(reading, verdict, progress=1))
+        finding: Finding = {
+            "sensor": sensor,
+            "id": reading.id,
+            "channel": verdict.channel,
+            "distance": verdict.score,
+            "outlier": verdict.is_outlier,
+            **dict(zip(Indices._fields, verdict.indices or (), strict=True)),
+        }
+        if method == "calibrated":
+            start, end = verdict.region or (None, None)
+            finding |= {"p_value": verdict.p_value, "kind": verdict.kind}
+            finding |= {"region_start": start, "region_end": end, "summary": verdict.summary}
+        yield number, finding
+
+
+def _print_json(findings: list[Finding]) -> None:
+    sys.stdout.buffer.writelines(output.encode(finding) + b"\n" for finding in findings)
+
+
+def _print_csv(findings: list[Finding]) -> None:
+    writer = csv.writer(sys.stdout)
+    writer.writerow(findings[0])
+    for finding in findings:
+        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in finding.values())
+
+
+def _print_table(findings: list[Finding]) -> None:
+    hidden = {name for name in ("sensor", "channel") if len({f[name] for f in findings}) == 1}
+    if "summary" in findings[0]:  # it says more than these, and needs their room
+        hidden |= {"channel", "kind", "region_start", "region_end", *Indices._fields}
+    names = [name for name in findings[0] if name not in hidden]
+    rows = [names, *([_cell(finding[name]) for name in names] for finding in findings)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _cell(value: str | bool | float | None) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else printable(value or "")

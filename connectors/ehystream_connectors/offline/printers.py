@@ -1,0 +1,80 @@
+"""Sinks that print messages on standard output, each as it comes."""
+
+import csv
+import sys
+from typing import Any
+
+from ehystream.verdict import Indices
+from ehystream_connectors.messages import output
+from ehystream_connectors.messages.output import Message, VerdictMessage
+from ehystream_connectors.monitoring.logs import printable
+
+
+def spreadsheet_text(text: str) -> str:
+    """The text as a CSV cell that a spreadsheet will not run as a formula."""
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky else text
+
+
+class JsonLines:
+    """Every message, exactly as the service would publish it."""
+
+    def observe(self, message: Message) -> None:
+        """Print one line."""
+        sys.stdout.buffer.write(output.encode(message) + b"\n")
+
+
+class Csv:
+    """A row a verdict. Events do not fit its columns and are left out."""
+
+    _PLAIN = ("sensor", "id", "time", "status", "score", "threshold", "p_value", "kind", "channel")
+    _COLUMNS = (*_PLAIN, "region_start", "region_end", "summary", *Indices._fields)
+
+    def __init__(self) -> None:
+        self._writer = csv.DictWriter(sys.stdout, self._COLUMNS)
+        self._started = False
+
+    def observe(self, message: Message) -> None:
+        """Print one row, after the header if it is the first."""
+        if not isinstance(message, VerdictMessage):
+            return
+        if not self._started:
+            self._writer.writeheader()
+            self._started = True
+        row: dict[str, Any] = {name: getattr(message, name) for name in (*self._PLAIN, "summary")}
+        row["region_start"], row["region_end"] = message.region or (None, None)
+        row |= message.indices or {}
+        self._writer.writerow(
+            {name: spreadsheet_text(v) if isinstance(v, str) else v for name, v in row.items()}
+        )
+
+
+class Table:
+    """Columns for people. A column widens for a longer name, since no row is held back."""
+
+    def __init__(self) -> None:
+        self._widths = (0, 0)
+
+    def observe(self, message: Message) -> None:
+        """Print one row, after the header if it is the first."""
+        sensor, id_ = printable(message.sensor), printable(message.id)
+        first = self._widths == (0, 0)
+        self._widths = max(self._widths[0], len(sensor), 12), max(self._widths[1], len(id_), 12)
+        if first:
+            self._row("sensor", "id", "status", "score", "p-value", "summary")
+        summary = printable(message.summary or "")
+        if not isinstance(message, VerdictMessage):
+            self._row(sensor, id_, "event", "", "", f"{message.type}: {summary}")
+        elif message.progress is not None:
+            self._row(sensor, id_, message.status, "", "", f"{message.progress:.0%} of warm-up")
+        else:
+            score, p_value = _number(message.score), _number(message.p_value)
+            self._row(sensor, id_, message.status, score, p_value, summary)
+
+    def _row(self, sensor: str, id_: str, status: str, score: str, p: str, summary: str) -> None:
+        names = f"{sensor:<{self._widths[0]}}  {id_:<{self._widths[1]}}"
+        print(f"{names}  {status:<7}  {score:>8}  {p:>8}  {summary}".rstrip())
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.3g}"

@@ -1,0 +1,123 @@
+"""A file through the pipeline, with a verdict a curve on standard output."""
+
+import logging
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+
+from ehystream.errors import SnapshotError
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.messages.output import Sink, VerdictMessage
+from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.offline import printers, state_file
+from ehystream_connectors.offline.teaching import Teacher
+from ehystream_connectors.pipeline import Pipeline, file_curves
+from ehystream_connectors.web.report import Report
+
+log = logging.getLogger(__name__)
+
+_PRINTERS: dict[str, type[Sink]] = {
+    "table": printers.Table,
+    "jsonl": printers.JsonLines,
+    "csv": printers.Csv,
+}
+
+
+class Replay:
+    """The steps of one run. Each raises Failure on a problem that ends it."""
+
+    def __init__(self, settings: Settings, *, strict: bool) -> None:
+        self._settings = settings
+        self._strict = strict
+        self._pipeline = Pipeline(settings)
+        self._counts: Counter[str] = Counter()
+        self._teacher: Teacher | None = None
+
+    def load(self, path: Path) -> None:
+        """Start from the state of an earlier run."""
+        try:
+            state_file.load(self._pipeline, path)
+        except SnapshotError as error:
+            raise Failure(f"{path}: {error}") from None
+
+    def save(self, path: Path) -> None:
+        """Keep the state for a later run."""
+        state_file.save(self._pipeline, path)
+
+    def teach(self, path: Path, *, freeze: bool) -> None:
+        """Fit the sensors' references to a file of good curves."""
+        readings = list(self._readings(path))
+        if not readings:
+            raise Failure(f"{path}: there is no usable curve to teach")
+        self._teacher = Teacher(self._pipeline, readings, freeze=freeze)
+
+    def judge(self, path: Path, form: str, report_path: Path | None) -> None:
+        """Print the verdicts as they come, then a summary on standard error."""
+        printer, report = _PRINTERS[form](), Report(path.name)
+        is_live = not (path.is_file() or path.is_dir())
+        with _progress() as progress:
+            task = progress.add_task("")
+            for reading in self._readings(path):
+                progress.advance(task)
+                if self._teacher:
+                    self._teacher.teach_once(reading.sensor)
+                try:
+                    messages = self._pipeline.apply(reading)
+                except Rejected as error:
+                    self._skip(path, reading.position, error)
+                    continue
+                for message in messages:
+                    printer.observe(message)
+                    kind = message.status if isinstance(message, VerdictMessage) else "event"
+                    self._counts[kind] += 1
+                if report_path:
+                    report.add(reading, messages)
+                if is_live:
+                    sys.stdout.flush()
+        sys.stdout.flush()
+        self._summarise(path)
+        if report_path:
+            report_path.write_bytes(report.render())
+
+    def _readings(self, path: Path) -> Iterator[Reading]:
+        for item in file_curves.read(path, self._settings):
+            if isinstance(item, Rejected):
+                self._skip(path, item.position, item)
+            else:
+                yield item
+
+    def _skip(self, path: Path, position: str, error: Rejected) -> None:
+        if self._strict:
+            raise Failure(f"{path}, {position}: {error}")
+        log.warning("skipped %s, %s: %s", path, position, error)
+        self._counts["skipped"] += 1
+
+    def _summarise(self, path: Path) -> None:
+        counts = self._counts
+        curves = counts["warming"] + counts["normal"] + counts["outlier"]
+        log.info(
+            "curves: %d, warming: %d, outliers: %d, events: %d, skipped: %d",
+            *(curves, counts["warming"], counts["outlier"], counts["event"], counts["skipped"]),
+        )
+        if not curves:
+            raise Failure(f"{path}: no curve could be used")
+        if curves == counts["warming"]:
+            log.warning("no sensor got past its warm-up; try --warmup, --teach or ehystream detect")
+
+
+def _progress() -> Progress:
+    """A running count on a terminal, unless the verdicts themselves are scrolling by there."""
+    return Progress(
+        SpinnerColumn(),
+        "{task.completed:,.0f} curves",
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=sys.stdout.isatty() or not sys.stderr.isatty(),
+    )

@@ -1,0 +1,42 @@
+"""Teaches the sensors of a replay from a file of good curves."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.messages.records import DEFAULT_SENSOR, Reading, Rejected
+from ehystream_connectors.pipeline import Pipeline
+
+log = logging.getLogger(__name__)
+
+
+class Teacher:
+    """Teaches each sensor its own curves at once. Those that name none teach all other sensors."""
+
+    def __init__(self, pipeline: Pipeline, readings: Iterable[Reading], *, freeze: bool) -> None:
+        self._pipeline = pipeline
+        self._freeze = freeze
+        by_sensor: defaultdict[str, list[Reading]] = defaultdict(list)
+        for reading in readings:
+            by_sensor[reading.sensor].append(reading)
+        self._unnamed = by_sensor.pop(DEFAULT_SENSOR, [])
+        self._visited = set(by_sensor)
+        for sensor, curves in by_sensor.items():
+            self._teach(sensor, curves)
+
+    def teach_once(self, sensor: str) -> None:
+        """Before a sensor's first curve, teach it if it had no curves of its own."""
+        if sensor in self._visited:
+            return
+        self._visited.add(sensor)
+        if self._unnamed:
+            self._teach(sensor, self._unnamed)
+        else:
+            log.warning("sensor %r is not taught: the teaching file has no curve of it", sensor)
+
+    def _teach(self, sensor: str, curves: list[Reading]) -> None:
+        try:
+            self._pipeline.teach(sensor, [(r.values, r.grid) for r in curves], freeze=self._freeze)
+        except Rejected as error:
+            raise Failure(str(error)) from None

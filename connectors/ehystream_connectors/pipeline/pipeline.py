@@ -1,0 +1,209 @@
+"""The one way that a record takes: decode, fleet, messages."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+
+from ehystream.detector import Detector
+from ehystream.errors import CurveError
+from ehystream.fleet import Fleet, FleetFullError, SensorStatus
+from ehystream_connectors.config.settings import Settings, SettingsError
+from ehystream_connectors.messages import commands, json_records, mapping, output, readings
+from ehystream_connectors.messages.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
+from ehystream_connectors.messages.output import Message
+from ehystream_connectors.messages.records import Array, Reading, Reason, Record, Rejected, Sample
+from ehystream_connectors.pipeline.samples import Cutter
+from ehystream_connectors.pipeline.sensor_state import SensorState
+from ehystream_connectors.pipeline.spill_file import SpillFile
+
+log = logging.getLogger(__name__)
+
+Item = Reading | Sample | AnyCommand
+
+# What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
+_STRUCTURAL = ("window", "method", "warmup")
+
+
+class Pipeline:
+    """Turns records into messages, which depend only on the settings and each sensor's order."""
+
+    def __init__(self, settings: Settings) -> None:
+        _check(settings)
+        self.settings = settings
+        self._fleet = Fleet(
+            lambda sensor: _new_detector(settings.for_sensor(sensor)),
+            max_sensors=settings.max_sensors,
+            max_bytes=settings.memory_mib * 2**20,
+            shelf=SpillFile(),
+        )
+        self._teachings = SpillFile()
+        self._decode = mapping.decoder(settings)
+        self._cutter = Cutter(settings)
+
+    @property
+    def refreshes(self) -> int:
+        """How often the detectors have refreshed their estimates in this process."""
+        return self._fleet.refreshes
+
+    def decode(self, record: Record) -> Item:
+        """Read a record without changing any state, or raise Rejected."""
+        value = json_records.screen(record.value, self.settings.max_record_bytes)
+        return commands.decode(value) or self._decode(value, record)
+
+    def apply(self, item: Item) -> list[Message]:
+        """Judge a curve, take a sample or obey a command, or raise Rejected."""
+        readings.check_name("sensor", item.sensor)
+        try:
+            if isinstance(item, Reading):
+                return self._judge(item)
+            if isinstance(item, Sample):
+                return self._collect(item)
+            self._obey(item)
+            return []
+        except CurveError as error:
+            raise Rejected("bad_curve", str(error)) from None
+        except FleetFullError as error:
+            raise Rejected("too_many_sensors", str(error)) from None
+
+    def teach(
+        self,
+        sensor: str,
+        curves: Sequence[tuple[Array | dict[str, Array], Array | None]],
+        *,
+        freeze: bool,
+    ) -> None:
+        """Fit a sensor's reference to good values and their grids, or raise Rejected."""
+        readings.check_name("sensor", sensor)
+        taught = self._fleet.factory(sensor)
+        try:
+            with self._fleet.detector(sensor):
+                taught.teach([c[0] for c in curves], grids=[c[1] for c in curves], freeze=freeze)
+        except (CurveError, FleetFullError) as error:
+            reason: Reason = "bad_command" if isinstance(error, CurveError) else "too_many_sensors"
+            raise Rejected(reason, f"cannot teach {sensor!r}: {error}") from None
+        self._fleet.put(sensor, taught)
+        log.info("sensor %r: taught from %d curves", sensor, len(curves))
+
+    def __contains__(self, sensor: str) -> bool:
+        return sensor in self._fleet
+
+    def status(self, sensor: str) -> SensorStatus:
+        """A known sensor's name, state and progress."""
+        return self._fleet.status(sensor)
+
+    def sensors(self) -> list[SensorStatus]:
+        """Every sensor's name, state and progress. Another thread may call this."""
+        return self._fleet.sensors()
+
+    def snapshot(self, sensor: str) -> bytes:
+        """All that is held for a sensor. One whose every record was rejected raises KeyError."""
+        return SensorState(
+            self._fleet.snapshot(sensor), self._cutter.snapshot(sensor), self._teachings.get(sensor)
+        ).to_bytes()
+
+    def restore(self, sensor: str, data: bytes) -> None:
+        """Take up a snapshot, or raise SnapshotError and change nothing.
+
+        The current `false_alarm_rate` and `adopt` apply at once. A sensor stored with another
+        window, method or warm-up keeps those, with a warning, until it is reset or taught: a
+        mistake in a settings file must not erase what a plant has learnt.
+        """
+        state = SensorState.from_bytes(data)
+        detector = Detector.from_bytes(state.detector)
+        wanted = self.settings.for_sensor(sensor)
+        detector.false_alarm_rate = wanted.false_alarm_rate
+        detector.adopt = wanted.adopt
+        if mismatches := [
+            f"{name} {getattr(detector, name)} (the setting is {getattr(wanted, name)})"
+            for name in _STRUCTURAL
+            if getattr(detector, name) != getattr(wanted, name)
+        ]:
+            log.warning(
+                "sensor %r keeps its stored %s until it is reset or taught",
+                sensor,
+                " and ".join(mismatches),
+            )
+        if state.open_curve:
+            self._cutter.restore(sensor, state.open_curve)
+        else:
+            self._cutter.drop(sensor)
+        self._fleet.put(sensor, detector)
+        self._teachings.pop(sensor, None)
+        if state.teaching:
+            self._teachings[sensor] = state.teaching
+
+    def _judge(self, reading: Reading) -> list[Message]:
+        readings.check_name("id", reading.id)
+        if isinstance(reading.values, dict):
+            for channel in reading.values:
+                readings.check_name("a channel's name", channel)
+        verdict = self._fleet.update(reading.sensor, reading.values, reading.grid)
+        progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
+        return output.from_verdict(reading, verdict, progress)
+
+    def _collect(self, sample: Sample) -> list[Message]:
+        if sample.sensor not in self._fleet:
+            # Borrowing the detector admits a new sensor, or refuses it at the limit.
+            with self._fleet.detector(sample.sensor):
+                ended = self._cutter.add(sample)
+        else:
+            ended = self._cutter.add(sample)
+        try:
+            return self._judge(ended) if ended else []
+        except CurveError as error:
+            raise Rejected(
+                "bad_curve", f"this sample is kept, but not the curve that it ends: {error}"
+            ) from None
+
+    def _obey(self, command: AnyCommand) -> None:
+        sensor = command.sensor
+        if isinstance(command, Teach):
+            self._take_part(command)
+            return
+        if sensor not in self._fleet:
+            raise Rejected("bad_command", f"there is no sensor {sensor!r}")
+        if isinstance(command, Reset):
+            self._teachings.pop(sensor, None)
+            self._fleet.put(sensor, self._fleet.factory(sensor))
+        else:
+            with self._fleet.detector(sensor) as detector:
+                if isinstance(command, Freeze):
+                    detector.freeze()
+                elif isinstance(command, Unfreeze):
+                    detector.unfreeze()
+                else:
+                    detector.accept()
+        log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
+
+    def _take_part(self, part: Teach) -> None:
+        sensor = part.sensor
+        stored = self._teachings.get(sensor)
+        joined = commands.join(msgspec.msgpack.decode(stored, type=Teach) if stored else None, part)
+        if joined.part < joined.parts:
+            with self._fleet.detector(sensor):
+                self._teachings[sensor] = msgspec.msgpack.encode(joined)
+        else:
+            self._teachings.pop(sensor, None)
+            self.teach(sensor, [curve.arrays() for curve in joined.curves], freeze=joined.freeze)
+
+
+def _new_detector(settings: Settings) -> Detector:
+    return Detector(
+        window=settings.window,
+        false_alarm_rate=settings.false_alarm_rate,
+        method=settings.method,
+        warmup=settings.warmup,
+        adopt=settings.adopt,
+    )
+
+
+def _check(settings: Settings) -> None:
+    """Fail at the start, not when the first sensor of some pattern turns up."""
+    for pattern, overrides in {"": {}, **settings.sensors}.items():
+        try:
+            _new_detector(replace(settings, **overrides))
+        except ValueError as error:
+            place = f'[sensors."{pattern}"]: ' if pattern else ""
+            raise SettingsError(f"{place}{error}") from None

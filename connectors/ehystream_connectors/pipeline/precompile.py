@@ -1,0 +1,17 @@
+"""Compiles or loads the kernels at the start, so that no flag has to wait for one."""
+
+import numpy as np
+
+from ehystream.detector import Detector
+from ehystream.methods.interface import MIN_CURVES
+from ehystream_connectors.config.settings import Settings
+
+
+def precompile(settings: Settings) -> None:
+    """Take a detector of each method in use through warm-up, refreshes, resampling and a flag."""
+    noise = np.random.default_rng(0).normal(size=(3 * MIN_CURVES, 32))
+    overrides = (own.get("method", settings.method) for own in settings.sensors.values())
+    for method in {settings.method, *overrides}:
+        detector = Detector(MIN_CURVES, method=method)
+        detector.update_many(noise)
+        detector.update(noise.ravel() + 100)
