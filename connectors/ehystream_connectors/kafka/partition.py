@@ -11,7 +11,8 @@ from ehystream.errors import SnapshotError
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.kafka import state_records, topics
 from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter, origin
-from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status, StoredState
+from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
+from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.messages import output
 from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Record, Rejected

@@ -17,7 +17,7 @@ from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.delivery import AtLeastOnce, ExactlyOnce
 from ehystream_connectors.kafka.membership import Membership
 from ehystream_connectors.kafka.partition import Partition
-from ehystream_connectors.kafka.state_records import StoredState
+from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.messages.output import Sink
 from ehystream_connectors.monitoring.health import Health
 from ehystream_connectors.monitoring.metrics import Incident, Metrics

@@ -1,36 +1,37 @@
 """The records of the state topic.
 
 A key is ``status/SENSOR`` or ``snapshot/INDEX/SENSOR``. A value is a format byte, a CRC-32 of the
-key and the body, and the body in MessagePack.
+key and the rest of the value, and an envelope around one of the structs here as MessagePack.
+
+The first five bytes must stay in every format. They bind a value to its key, and they are how an
+older release tells a newer record, at which it stops, from a damaged one, which it overwrites.
 """
 
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
 from typing import TypeVar
 
 import msgspec
 
-from ehystream.errors import SnapshotError
+from ehystream.storage.envelope import Envelope
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-from ehystream_connectors.pipeline.spill_file import SpillFile
 
-FORMAT = 1
+ENVELOPE = Envelope("state record", b"EHYR", 2)
 STATUS = b"status/"
+_PREFIX_BYTES = 5
 
 Body = TypeVar("Body")
 StateRecord = tuple[bytes, bytes | None]
 
 
-class Status(msgspec.Struct, frozen=True):
+class Status(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What a listing shows. Unlike a snapshot, it is written whenever it changes."""
 
     state: str
     progress: float
 
 
-class Mark(msgspec.Struct, frozen=True, order=True):
+class Mark(msgspec.Struct, frozen=True, forbid_unknown_fields=True, order=True):
     """A partition's progress at one commit.
 
     Attributes:
@@ -44,7 +45,7 @@ class Mark(msgspec.Struct, frozen=True, order=True):
     replay_from: int
 
 
-class Chunk(msgspec.Struct):
+class Chunk(msgspec.Struct, forbid_unknown_fields=True):
     """Part of a snapshot that includes every record before `mark.position`."""
 
     mark: Mark
@@ -55,91 +56,44 @@ class Chunk(msgspec.Struct):
 
 def status_record(sensor: str, status: Status) -> StateRecord:
     """The record that lists a sensor."""
-    return _seal(STATUS + sensor.encode(), status)
+    return _encode(STATUS + sensor.encode(), status)
 
 
 def snapshot_records(sensor: str, data: bytes, mark: Mark, previous: int) -> list[StateRecord]:
     """A snapshot in chunks, and tombstones for the surplus of the `previous` number of chunks."""
     pieces = [data[at : at + MAX_VALUE_BYTES] for at in range(0, len(data), MAX_VALUE_BYTES)]
-    keys = [_chunk_key(sensor, i) for i in range(max(len(pieces), previous))]
-    chunks = [_seal(keys[i], Chunk(mark, i, len(pieces), piece)) for i, piece in enumerate(pieces)]
+    keys = [chunk_key(sensor, i) for i in range(max(len(pieces), previous))]
+    chunks = [
+        _encode(keys[i], Chunk(mark, i, len(pieces), piece)) for i, piece in enumerate(pieces)
+    ]
     return chunks + [(key, None) for key in keys[len(pieces) :]]
 
 
-class StoredState:
-    """What one partition of the state topic holds, gathered record by record.
-
-    Attributes:
-        marks: When each sensor's latest whole snapshot was taken.
-        chunks: How many chunks that snapshot has.
-        damaged: What is wrong, for each sensor whose latest snapshot is unusable.
-    """
-
-    def __init__(self) -> None:
-        self.marks: dict[str, Mark] = {}
-        self.chunks: dict[str, int] = {}
-        self.statuses: dict[str, Status] = {}
-        self.damaged: dict[str, str] = {}
-        self._partial: dict[str, list[Chunk]] = {}
-        self._snapshots = SpillFile()
-
-    def add(self, key: bytes | None, value: bytes | None) -> None:
-        """Take the next record of the log."""
-        if key is None:
-            return
-        sensor = key.split(b"/", 1 if key.startswith(STATUS) else 2)[-1].decode(errors="replace")
-        if key.startswith(STATUS):
-            self.statuses.pop(sensor, None)
-            # A status is derived from the detector, and is written again where it is missing.
-            with suppress(SnapshotError):
-                if value is not None:
-                    self.statuses[sensor] = _unseal(key, value, Status)
-        elif value is not None:
-            try:
-                self._add_chunk(sensor, _unseal(key, value, Chunk))
-            except SnapshotError as error:
-                self._partial.pop(sensor, None)
-                self.damaged[sensor] = str(error)
-        elif key == _chunk_key(sensor, 0):
-            for found in (self.marks, self.damaged, self._partial):
-                found.pop(sensor, None)
-
-    def snapshots(self) -> Iterator[tuple[str, bytes]]:
-        """Each sensor's latest whole snapshot. Call it after the last record."""
-        for sensor in self._partial.keys() - self.marks.keys():
-            self.damaged[sensor] = "chunks are missing"
-        for sensor in self.marks:
-            yield sensor, self._snapshots[sensor]
-
-    def _add_chunk(self, sensor: str, chunk: Chunk) -> None:
-        earlier = self._partial.pop(sensor, []) if chunk.index else []
-        if len(earlier) != chunk.index or any(c.mark != chunk.mark for c in earlier):
-            raise SnapshotError("chunks are missing")
-        self._partial[sensor] = [*earlier, chunk]
-        if chunk.index + 1 == chunk.count:
-            self._snapshots[sensor] = b"".join(c.data for c in self._partial.pop(sensor))
-            self.marks[sensor], self.chunks[sensor] = chunk.mark, chunk.count
-            self.damaged.pop(sensor, None)
-
-
-def _chunk_key(sensor: str, index: int) -> bytes:
+def chunk_key(sensor: str, index: int) -> bytes:
+    """The key of one chunk of a sensor's snapshot."""
     return f"snapshot/{index}/{sensor}".encode()
 
 
-def _seal(key: bytes, body: Status | Chunk) -> StateRecord:
-    data = msgspec.msgpack.encode(body)
-    return key, bytes([FORMAT]) + _checksum(key, data) + data
-
-
-def _unseal(key: bytes, value: bytes, kind: type[Body]) -> Body:
-    if value[1:5] != _checksum(key, value[5:]):
-        raise SnapshotError("the checksum is wrong")
-    if value[0] != FORMAT:
+def decode(key: bytes, value: bytes, kind: type[Body]) -> Body:
+    """Read a record of any released format, or raise SnapshotError."""
+    rest = value[_PREFIX_BYTES:]
+    if value[1:_PREFIX_BYTES] != _checksum(key, rest):
+        raise ENVELOPE.damaged("its checksum does not match")
+    if value[0] > ENVELOPE.version:
         raise Failure(f"the state topic holds format {value[0]}, from a newer release of ehystream")
-    try:
-        return msgspec.msgpack.decode(value[5:], type=kind)
-    except msgspec.DecodeError as error:
-        raise SnapshotError(str(error)) from None
+    if value[0] == 1:
+        return _decode_format_1(rest, kind)
+    return ENVELOPE.decode(ENVELOPE.unwrap(rest)[1], kind)
+
+
+def _decode_format_1(body: bytes, kind: type[Body]) -> Body:
+    """Format 1 has the structs of format 2, with no envelope around them."""
+    return ENVELOPE.decode(body, kind)
+
+
+def _encode(key: bytes, body: Status | Chunk) -> StateRecord:
+    data = ENVELOPE.wrap(msgspec.msgpack.encode(body))
+    return key, bytes([ENVELOPE.version]) + _checksum(key, data) + data
 
 
 def _checksum(key: bytes, data: bytes) -> bytes:

@@ -11,7 +11,8 @@ from kafka.errors import KafkaTimeoutError
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka import clients, state_records, topics
-from ehystream_connectors.kafka.state_records import Status, StoredState
+from ehystream_connectors.kafka.state_records import Status
+from ehystream_connectors.kafka.stored_state import StoredState
 
 
 def read(reader: Any, admin: Any, partition: TopicPartition) -> Iterator[Any]:

@@ -1,48 +1,57 @@
 """Keeps a pipeline's sensors in one file between runs.
 
-The file is a header, then for each sensor an entry, its name and its snapshot.
+The file is an envelope that holds the number of sensors, then for each sensor a length and an
+envelope around `_Entry`. It is read and written a sensor at a time, so it may exceed the memory.
 """
 
 import os
 import shutil
-import struct
 import tempfile
-import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
-from ehystream.errors import SnapshotError
+import msgspec
+
+from ehystream.storage.envelope import OVERHEAD_BYTES, Envelope
+from ehystream_connectors.offline import state_file_format_1
 from ehystream_connectors.pipeline import Pipeline
 
-_MAGIC = b"EHYF"
-_FORMAT = 1
-_HEADER = struct.Struct("<4sHI")  # magic, format, number of sensors
-_ENTRY = struct.Struct("<HII")  # length of the name, its CRC-32, length of the snapshot
+ENVELOPE = Envelope("state file", b"EHYF", 2)
+_NUMBER_BYTES = 4  # of the number of sensors and of each length, big-endian
+
+
+class _Entry(msgspec.Struct, forbid_unknown_fields=True):
+    sensor: str
+    state: bytes
 
 
 def load(pipeline: Pipeline, path: Path) -> None:
-    """Restore every sensor in the file, or raise SnapshotError."""
+    """Restore every sensor in a file of any released format, or raise SnapshotError."""
     size = path.stat().st_size
-
-    def take(file: BinaryIO, length: int) -> bytes:
-        if file.tell() + length > size:
-            raise SnapshotError("the file is cut short")
-        return file.read(length)
-
     with path.open("rb") as file:
-        magic, version, sensors = _HEADER.unpack(take(file, _HEADER.size))
-        if magic != _MAGIC:
-            raise SnapshotError("this is not an ehystream state file")
-        if version != _FORMAT:
-            raise SnapshotError(f"the file has format {version}; this release reads {_FORMAT}")
-        for _ in range(sensors):
-            name_length, checksum, length = _ENTRY.unpack(take(file, _ENTRY.size))
-            name = take(file, name_length)
-            if zlib.crc32(name) != checksum:
-                raise SnapshotError("a sensor's name is damaged")
-            pipeline.restore(name.decode(), take(file, length))
+
+        def take(length: int) -> bytes:
+            if file.tell() + length > size:
+                raise ENVELOPE.damaged("it is cut short")
+            return file.read(length)
+
+        head = file.read(len(state_file_format_1.PREFIX))
+        if head == state_file_format_1.PREFIX:
+            entries = state_file_format_1.entries(take)
+        else:
+            head += file.read(OVERHEAD_BYTES + _NUMBER_BYTES - len(head))
+            entries = _entries(int.from_bytes(ENVELOPE.unwrap(head)[1]), take)
+        for sensor, state in entries:
+            pipeline.restore(sensor, state)
         if file.tell() != size:
-            raise SnapshotError("the file goes on after its last sensor")
+            raise ENVELOPE.damaged("it goes on after its last sensor")
+
+
+def _entries(count: int, take: Callable[[int], bytes]) -> Iterator[tuple[str, bytes]]:
+    for _ in range(count):
+        length = int.from_bytes(take(_NUMBER_BYTES))
+        entry = ENVELOPE.decode(ENVELOPE.unwrap(take(length))[1], _Entry)
+        yield entry.sensor, entry.state
 
 
 def save(pipeline: Pipeline, path: Path) -> None:
@@ -52,11 +61,11 @@ def save(pipeline: Pipeline, path: Path) -> None:
     try:
         with open(descriptor, "wb") as file:
             sensors = pipeline.sensors()
-            file.write(_HEADER.pack(_MAGIC, _FORMAT, len(sensors)))
+            file.write(ENVELOPE.wrap(len(sensors).to_bytes(_NUMBER_BYTES)))
             for sensor in sensors:
-                name, snapshot = sensor.name.encode(), pipeline.snapshot(sensor.name)
-                file.write(_ENTRY.pack(len(name), zlib.crc32(name), len(snapshot)))
-                file.write(name + snapshot)
+                entry = _Entry(sensor.name, pipeline.snapshot(sensor.name))
+                data = ENVELOPE.wrap(msgspec.msgpack.encode(entry))
+                file.write(len(data).to_bytes(_NUMBER_BYTES) + data)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

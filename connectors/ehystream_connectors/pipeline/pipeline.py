@@ -14,6 +14,7 @@ from ehystream_connectors.messages import commands, json_records, mapping, outpu
 from ehystream_connectors.messages.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Array, Reading, Reason, Record, Rejected, Sample
+from ehystream_connectors.pipeline import sensor_state
 from ehystream_connectors.pipeline.samples import Cutter
 from ehystream_connectors.pipeline.sensor_state import SensorState
 from ehystream_connectors.pipeline.spill_file import SpillFile
@@ -99,9 +100,9 @@ class Pipeline:
 
     def snapshot(self, sensor: str) -> bytes:
         """All that is held for a sensor. One whose every record was rejected raises KeyError."""
-        return SensorState(
-            self._fleet.snapshot(sensor), self._cutter.snapshot(sensor), self._teachings.get(sensor)
-        ).to_bytes()
+        detector = self._fleet.snapshot(sensor)
+        state = SensorState(detector, self._cutter.get(sensor), self._teaching(sensor))
+        return sensor_state.dump(state)
 
     def restore(self, sensor: str, data: bytes) -> None:
         """Take up a snapshot, or raise SnapshotError and change nothing.
@@ -110,7 +111,7 @@ class Pipeline:
         window, method or warm-up keeps those, with a warning, until it is reset or taught: a
         mistake in a settings file must not erase what a plant has learnt.
         """
-        state = SensorState.from_bytes(data)
+        state = sensor_state.load(sensor, data)
         detector = Detector.from_bytes(state.detector)
         wanted = self.settings.for_sensor(sensor)
         detector.false_alarm_rate = wanted.false_alarm_rate
@@ -126,13 +127,13 @@ class Pipeline:
                 " and ".join(mismatches),
             )
         if state.open_curve:
-            self._cutter.restore(sensor, state.open_curve)
+            self._cutter.put(sensor, state.open_curve)
         else:
             self._cutter.drop(sensor)
         self._fleet.put(sensor, detector)
         self._teachings.pop(sensor, None)
         if state.teaching:
-            self._teachings[sensor] = state.teaching
+            self._teachings[sensor] = msgspec.msgpack.encode(state.teaching)
 
     def _judge(self, reading: Reading) -> list[Message]:
         readings.check_name("id", reading.id)
@@ -177,10 +178,14 @@ class Pipeline:
                     detector.accept()
         log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
 
+    def _teaching(self, sensor: str) -> Teach | None:
+        """The parts of a teaching that have come so far, joined into one."""
+        data = self._teachings.get(sensor)
+        return msgspec.msgpack.decode(data, type=Teach) if data else None
+
     def _take_part(self, part: Teach) -> None:
         sensor = part.sensor
-        stored = self._teachings.get(sensor)
-        joined = commands.join(msgspec.msgpack.decode(stored, type=Teach) if stored else None, part)
+        joined = commands.join(self._teaching(sensor), part)
         if joined.part < joined.parts:
             with self._fleet.detector(sensor):
                 self._teachings[sensor] = msgspec.msgpack.encode(joined)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import Literal
 from zoneinfo import ZoneInfo
 
-import msgspec
 import numpy as np
 
 from ehystream.curves.parsing import MAX_CHANNELS
-from ehystream.errors import SnapshotError
 from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.messages import times
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
@@ -25,18 +25,33 @@ REMEMBERED_CYCLES = 3
 _EPOCH = datetime(1970, 1, 1)
 _HOUR = 3600
 
+Cut = Literal["cycle", "gap", "hour", "day", "week"]
+PlacedBy = Literal["grid", "time", "clock", "arrival"]
 
-class _OpenCurve(msgspec.Struct, tag=1, tag_field="format"):
-    cut: str
+
+@dataclass(slots=True)
+class OpenCurve:
+    """The samples of a curve that has not ended yet.
+
+    Attributes:
+        cut: The rule under which it began.
+        position: Where its first sample was in the source.
+        placed_by: What orders its samples: "grid", "time", "clock" or "arrival".
+        first: The lowest place in `rows`, as `last` is the highest.
+        finished: The ids of the latest curves before it.
+        rows: A value for each channel, by the sample's place on the curve.
+    """
+
+    cut: Cut
     id: str
     time: str | None
     position: str
     channels: list[str]
-    placed_by: str
+    placed_by: PlacedBy
     first: float
     last: float
     finished: list[str]
-    rows: dict[float, list[float]] = {}
+    rows: dict[float, list[float]] = field(default_factory=dict)
 
 
 class Cutter:
@@ -44,10 +59,10 @@ class Cutter:
 
     def __init__(self, settings: Settings) -> None:
         # A table with repeated ids gives samples even when no cut is asked for.
-        self._cut = "cycle" if settings.cut == "none" else settings.cut
+        self._cut: Cut = "cycle" if settings.cut == "none" else settings.cut
         self._gap = settings.gap_seconds
         self._by_period = settings.cut in ("hour", "day", "week")
-        self._open: dict[str, _OpenCurve] = {}
+        self._open: dict[str, OpenCurve] = {}
         try:
             self._zone = ZoneInfo(settings.time_zone)
         except (KeyError, ValueError, OSError):
@@ -68,7 +83,7 @@ class Cutter:
         if len(sample.values) > MAX_CHANNELS:
             raise _bad(f"there are {len(sample.values)} channels; the limit is {MAX_CHANNELS}")
         finished = [*curve.finished, curve.id][-REMEMBERED_CYCLES:] if curve else []
-        fresh = _OpenCurve(
+        fresh = OpenCurve(
             cut=self._cut,
             id=name,
             time=_date(sample.time),
@@ -88,23 +103,19 @@ class Cutter:
         curves, self._open = self._open, {}
         return (_reading(sensor, curve) for sensor, curve in curves.items())
 
-    def snapshot(self, sensor: str) -> bytes | None:
+    def get(self, sensor: str) -> OpenCurve | None:
         """The sensor's open curve, if it has one."""
-        curve = self._open.get(sensor)
-        return msgspec.msgpack.encode(curve) if curve else None
+        return self._open.get(sensor)
 
-    def restore(self, sensor: str, data: bytes) -> None:
-        """Take up a snapshot, or raise SnapshotError and change nothing."""
-        try:
-            self._open[sensor] = msgspec.msgpack.decode(data, type=_OpenCurve)
-        except msgspec.DecodeError as error:
-            raise SnapshotError(f"the open curve cannot be read: {error}") from None
+    def put(self, sensor: str, curve: OpenCurve) -> None:
+        """Give a sensor this open curve, such as a restored one."""
+        self._open[sensor] = curve
 
     def drop(self, sensor: str) -> None:
         """Forget a sensor's open curve, if it has one."""
         self._open.pop(sensor, None)
 
-    def _place(self, sample: Sample, curve: _OpenCurve | None) -> tuple[str, str, float]:
+    def _place(self, sample: Sample, curve: OpenCurve | None) -> tuple[str, PlacedBy, float]:
         """The id of a curve that began with this sample, what orders it, and its place."""
         time = sample.time
         if self._cut == "cycle":
@@ -125,7 +136,7 @@ class Cutter:
         names = {"hour": wall.isoformat(timespec="hours") + ":00", "day": str(wall.date())}
         return names.get(self._cut, str(monday)), "clock", (wall - _EPOCH).total_seconds()
 
-    def _instant(self, time: datetime, curve: _OpenCurve | None) -> float:
+    def _instant(self, time: datetime, curve: OpenCurve | None) -> float:
         """Epoch seconds. In the hour that clocks repeat, the pass nearer to the last sample."""
         if time.tzinfo:
             return time.timestamp()
@@ -134,7 +145,7 @@ class Cutter:
             return min(passes, key=lambda at: abs(at - curve.last))
         return passes[0]
 
-    def _continues(self, curve: _OpenCurve, name: str, at: float) -> bool:
+    def _continues(self, curve: OpenCurve, name: str, at: float) -> bool:
         if curve.cut != self._cut:
             return False
         if self._cut == "gap":
@@ -150,7 +161,7 @@ class Cutter:
             raise _bad(f"the sample of {name} is late: curve {curve.id} has begun")
         return False
 
-    def _insert(self, curve: _OpenCurve, sample: Sample, placed_by: str, at: float) -> None:
+    def _insert(self, curve: OpenCurve, sample: Sample, placed_by: str, at: float) -> None:
         if placed_by != curve.placed_by:
             raise _bad(f"curve {curve.id} is ordered by {curve.placed_by}, this by {placed_by}")
         if unknown := sample.values.keys() - curve.channels:
@@ -174,7 +185,7 @@ class Cutter:
         return wall.utcoffset() != wall.replace(fold=1).utcoffset()
 
 
-def _reading(sensor: str, curve: _OpenCurve) -> Reading:
+def _reading(sensor: str, curve: OpenCurve) -> Reading:
     places = sorted(curve.rows)
     table = np.array([curve.rows[at] for at in places], dtype=np.float64).T
     grid = np.array(places)

@@ -1,41 +1,137 @@
-"""The stored form of all that the pipeline holds for one sensor."""
+"""All that the pipeline holds for one sensor, and its stored form.
 
-import struct
-import zlib
+The stored form is an envelope around `_Sensor` as MessagePack. The structs here are the format: a
+change to them needs a new version, and a step that upgrades the one before it.
+"""
+
+import math
+from datetime import datetime
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 
-from ehystream.errors import SnapshotError
+from ehystream.curves.parsing import MAX_CHANNELS
+from ehystream.storage.envelope import Envelope
+from ehystream_connectors.messages.commands import MAX_PARTS, Teach
+from ehystream_connectors.messages.readings import Curve
+from ehystream_connectors.pipeline import sensor_state_format_1
+from ehystream_connectors.pipeline.samples import OpenCurve
 
-_MAGIC = b"EHYP"
-_FORMAT = 1
-_HEADER = struct.Struct("<4sHI")  # magic, format, CRC-32 of the MessagePack body
+ENVELOPE = Envelope("sensor state", b"EHYP", 2)
 
 
-class SensorState(msgspec.Struct, omit_defaults=True):
+class SensorState(NamedTuple):
     """A detector's snapshot, a curve still being cut from samples, and an unfinished teaching."""
 
     detector: bytes
-    open_curve: bytes | None = None
-    teaching: bytes | None = None
+    open_curve: OpenCurve | None
+    teaching: Teach | None
 
-    def to_bytes(self) -> bytes:
-        """Versioned, checksummed bytes."""
-        body = msgspec.msgpack.encode(self)
-        return _HEADER.pack(_MAGIC, _FORMAT, zlib.crc32(body)) + body
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> "SensorState":
-        """Read what `to_bytes` wrote, or raise SnapshotError."""
-        if len(data) < _HEADER.size or not data.startswith(_MAGIC):
-            raise SnapshotError("this is not a sensor's stored state")
-        _, version, checksum = _HEADER.unpack_from(data)
-        if version != _FORMAT:
-            raise SnapshotError(f"the state has format {version}; this release reads {_FORMAT}")
-        body = data[_HEADER.size :]
-        if zlib.crc32(body) != checksum:
-            raise SnapshotError("the state is damaged: its checksum does not match")
-        try:
-            return msgspec.msgpack.decode(body, type=cls)
-        except msgspec.DecodeError as error:
-            raise SnapshotError(f"the state is damaged: {error}") from None
+class _OpenCurve(msgspec.Struct, forbid_unknown_fields=True):
+    cut: Literal["cycle", "gap", "hour", "day", "week"]
+    id: str
+    time: str | None
+    position: str
+    channels: Annotated[list[str], msgspec.Meta(min_length=1, max_length=MAX_CHANNELS)]
+    placed_by: Literal["grid", "time", "clock", "arrival"]
+    finished: list[str]
+    places: Annotated[list[float], msgspec.Meta(min_length=1)]
+    rows: list[list[float]]
+
+    def __post_init__(self) -> None:
+        if len(set(self.channels)) != len(self.channels):
+            raise ValueError("the open curve names a channel twice")
+        if len(set(self.places)) != len(self.places) or not all(map(math.isfinite, self.places)):
+            raise ValueError("the open curve's places are not distinct and finite")
+        if len(self.rows) != len(self.places):
+            raise ValueError("the open curve does not have a row for each place")
+        if any(len(row) != len(self.channels) for row in self.rows):
+            raise ValueError("the open curve does not have a value for each channel in each row")
+        if self.placed_by == "clock":
+            datetime.fromisoformat(self.id)  # its positions are counted from this time
+
+
+class _TaughtCurve(msgspec.Struct, forbid_unknown_fields=True):
+    values: list[float | list[float | None] | None] | dict[str, list[float | None]]
+    grid: list[float] | None = None
+
+
+class _Teaching(msgspec.Struct, forbid_unknown_fields=True):
+    batch: str
+    part: Annotated[int, msgspec.Meta(ge=1)]
+    parts: Annotated[int, msgspec.Meta(le=MAX_PARTS)]
+    freeze: bool
+    curves: list[_TaughtCurve]
+
+    def __post_init__(self) -> None:
+        if self.part >= self.parts:
+            raise ValueError("the unfinished teaching has no part left to wait for")
+
+
+class _Sensor(msgspec.Struct, forbid_unknown_fields=True):
+    detector: bytes
+    open_curve: _OpenCurve | None
+    teaching: _Teaching | None
+
+
+def dump(state: SensorState) -> bytes:
+    """The state in the current format."""
+    stored = _Sensor(
+        state.detector,
+        _dump_open_curve(state.open_curve) if state.open_curve else None,
+        _dump_teaching(state.teaching) if state.teaching else None,
+    )
+    return ENVELOPE.wrap(msgspec.msgpack.encode(stored))
+
+
+def load(sensor: str, data: bytes) -> SensorState:
+    """Read any released format, or raise SnapshotError or NewerFormatError."""
+    if data.startswith(sensor_state_format_1.PREFIX):
+        stored = ENVELOPE.decode(sensor_state_format_1.upgrade(data), _Sensor)
+    else:
+        stored = ENVELOPE.decode(ENVELOPE.unwrap(data)[1], _Sensor)
+    return SensorState(
+        stored.detector,
+        _load_open_curve(stored.open_curve) if stored.open_curve else None,
+        _load_teaching(sensor, stored.teaching) if stored.teaching else None,
+    )
+
+
+def _dump_open_curve(curve: OpenCurve) -> _OpenCurve:
+    return _OpenCurve(
+        cut=curve.cut,
+        id=curve.id,
+        time=curve.time,
+        position=curve.position,
+        channels=curve.channels,
+        placed_by=curve.placed_by,
+        finished=curve.finished,
+        places=list(curve.rows),
+        rows=list(curve.rows.values()),
+    )
+
+
+def _load_open_curve(stored: _OpenCurve) -> OpenCurve:
+    return OpenCurve(
+        cut=stored.cut,
+        id=stored.id,
+        time=stored.time,
+        position=stored.position,
+        channels=stored.channels,
+        placed_by=stored.placed_by,
+        first=min(stored.places),
+        last=max(stored.places),
+        finished=stored.finished,
+        rows=dict(zip(stored.places, stored.rows, strict=True)),
+    )
+
+
+def _dump_teaching(teaching: Teach) -> _Teaching:
+    curves = [_TaughtCurve(curve.values, curve.grid) for curve in teaching.curves]
+    return _Teaching(teaching.batch, teaching.part, teaching.parts, teaching.freeze, curves)
+
+
+def _load_teaching(sensor: str, stored: _Teaching) -> Teach:
+    curves = [Curve(curve.values, curve.grid) for curve in stored.curves]
+    return Teach(sensor, curves, stored.freeze, stored.batch, stored.part, stored.parts)

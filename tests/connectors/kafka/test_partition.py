@@ -1,6 +1,7 @@
 """Snapshots, silent replay and starting offsets, with lists in place of topics."""
 
 import json
+import zlib
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,11 +15,11 @@ from ehystream_connectors.kafka import clients, state_records
 from ehystream_connectors.kafka import partition as partition_module
 from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.partition import Partition
-from ehystream_connectors.kafka.state_records import Mark, Status, StoredState
+from ehystream_connectors.kafka.state_records import Mark, Status
+from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.messages.output import encode
 from tests.support.service import curves
 
-DATA = Path(__file__).parents[2] / "data"
 SETTINGS = Settings(publish="all", window=64)
 VALUES = [encode(curve) for curve in islice(curves(sensors=4), 1200)]
 
@@ -160,19 +161,16 @@ def test_a_shrunken_snapshot_deletes_its_surplus_chunks():
     assert [value is None for _, value in records] == [False, True, True]
 
 
-def test_format_1_opens():
-    stored = gather([(b"snapshot/0/s0", (DATA / "state-record-1.bin").read_bytes())])
-    partition = Partition(0, SETTINGS, lambda _, text: pytest.fail(text))
-    note = '{"format":1,"epoch":0,"replay_from":60,"has_snapshots":true}'
-    partition.restore(stored, OffsetAndMetadata(60, note, -1), 0, 60)
-    assert partition.position == 60
-    assert partition.pipeline.sensors() == [("s0", "active", 1.0)]
+def test_a_record_starts_with_the_five_bytes_at_which_older_releases_stop():
+    key, value = state_records.status_record("s", Status("active", 1.0))
+    assert value[:9] == b"\x02" + zlib.crc32(key + value[5:]).to_bytes(4) + b"EHYR"
+    assert gather([(b"status/other", value)]).statuses == {}
 
 
 def test_a_newer_format_is_not_overwritten():
     key, value = state_records.status_record("s", Status("active", 1.0))
     with pytest.raises(Failure, match="newer release"):
-        gather([(key, b"\x02" + value[1:])])
+        gather([(key, b"\x03" + value[1:])])
 
 
 @pytest.mark.parametrize(

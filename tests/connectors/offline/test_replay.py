@@ -85,7 +85,7 @@ def test_a_state_file_outlives_a_failed_write_and_is_not_overwritten_when_damage
     assert sorted(os.listdir()) == ["in.jsonl", "state"]
 
     (tmp_path / "state").write_bytes(good[:-1])
-    assert "state: the file is cut short" in run(*command).err
+    assert "state: the state file is damaged: it is cut short" in run(*command).err
     assert (tmp_path / "state").read_bytes() == good[:-1]
 
 

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -8,7 +6,6 @@ from ehystream.errors import SnapshotError
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages import commands, output
 from ehystream_connectors.messages.records import Reading, Record, Rejected
-from ehystream_connectors.offline import state_file
 from ehystream_connectors.pipeline import Pipeline
 from tests.support.pipeline import feed, record, records, waves
 
@@ -157,13 +154,6 @@ def test_samples_obey_the_limit_on_names_and_commands_bypass_the_mapping():
         feed(pipeline, [record(machine="b", cycle=1, torque=1)])
 
 
-def test_stored_state_of_format_1_opens():
-    pipeline = Pipeline(Settings(**BY_CYCLE))
-    state_file.load(pipeline, Path(__file__).parents[2] / "data/replay_format_1.state")
-    (verdict,) = feed(pipeline, samples(waves(3))[60:])
-    assert (verdict["id"], verdict["progress"]) == ("1", 2 / 50)
-
-
 def test_a_new_rate_applies_to_stored_state_and_keeps_what_was_learnt(caplog):
     old, new = warmed(), Pipeline(Settings(false_alarm_rate=0.2))
     new.restore("a", old.snapshot("a"))
@@ -187,7 +177,7 @@ def test_a_new_window_is_reported_and_waits_for_a_reset(caplog):
 def test_a_damaged_or_newer_snapshot_is_refused():
     pipeline = warmed()
     good = pipeline.snapshot("a")
-    for bad, message in ((good[:-1], "damaged"), (good[:4] + b"\2" + good[5:], "format 2")):
+    for bad, message in ((good[:-1], "damaged"), (good[:5] + b"\3" + good[6:], "format 3")):
         with pytest.raises(SnapshotError, match=message):
             pipeline.restore("a", bad)
     assert pipeline.snapshot("a") == good

@@ -1,3 +1,4 @@
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -6,7 +7,7 @@ import pytest
 from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.messages.output import encode_reading
 from ehystream_connectors.messages.records import Rejected, Sample
-from ehystream_connectors.pipeline import samples
+from ehystream_connectors.pipeline import samples, sensor_state
 from ehystream_connectors.pipeline.samples import Cutter
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
@@ -51,10 +52,10 @@ def test_late_and_conflicting_samples_change_nothing(rule, sample, detail):
     cutter = Cutter(Settings(cut=rule))
     cutter.add(at(0, cycle="a"))
     cutter.add(at(3600, cycle="b"))
-    before = cutter.snapshot("s")
+    before = deepcopy(cutter.get("s"))
     with pytest.raises(Rejected, match=detail):
         cutter.add(sample)
-    assert cutter.snapshot("s") == before
+    assert cutter.get("s") == before
 
 
 def test_one_wrong_clock_does_not_make_every_later_sample_late():
@@ -74,9 +75,9 @@ def test_a_restart_after_every_sample_changes_no_curve(rule):
     for sample in stream:
         cutter = Cutter(Settings(cut=rule))
         if stored:
-            cutter.restore("s", stored)
+            cutter.put("s", sensor_state.load("s", stored).open_curve)
         curves.append(cutter.add(sample))
-        stored = cutter.snapshot("s")
+        stored = sensor_state.dump(sensor_state.SensorState(b"", cutter.get("s"), None))
     restarted = [encode_reading(curve) for curve in curves if curve]
     assert len(restarted) == 3
     assert restarted == [encode_reading(curve) for curve in cut(stream, cut=rule)[:-1]]
