@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
+from importlib import import_module
 from statistics import median
-from types import ModuleType
 from unittest import mock
 
 import numpy as np
@@ -19,9 +19,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks import direct
 from benchmarks.peers import half_space_trees, score_and_learn
 from benchmarks.tables import print_table
-from ehystream import Detector, calibrated, ehyout, paper, reference, simulate
-from ehystream.curves.window import Window
+from ehystream import Detector, ehyout, simulate
+from ehystream.curves.window import Ring
 from ehystream.fleet import Fleet
+from ehystream.methods import METHODS
 
 BATCH = 500
 WARM_UP = 2000  # curves fed before timing: they fill the window and compile the kernels
@@ -58,17 +59,11 @@ def pairs() -> None:
 
 def floor() -> None:
     ring = np.random.default_rng(0).normal(size=(297, 256)).astype(np.float32)
-    ring = Window(ring[None], *np.zeros((4, 1))).ring[0]  # aligned as a detector's
+    ring = Ring.aligned(ring, *np.zeros((2, 1))).samples
     _passes(ring, 1)
     bare = median(_seconds(partial(_passes, ring, BATCH)) for _ in range(ROUNDS)) / BATCH
     print(f"One L1 pass over a window of 256 x 297 takes {_micros(bare)} µs.\n")
-    rows = (
-        [method, *map(_micros, _parts(method, scorer, kind))]
-        for method, scorer, kind in (
-            ("calibrated", calibrated, reference.CalibratedReference),
-            ("paper", paper, reference.PaperReference),
-        )
-    )
+    rows = ([method, *map(_micros, _parts(method))] for method in METHODS)
     header = ["method", "scoring", "refreshes", "reasons", "verdicts and the rest", "in all"]
     print_table("The parts of `update_many`, µs a curve", header, rows)
 
@@ -84,7 +79,10 @@ def _passes(ring: np.ndarray, count: int) -> np.ndarray:
     return distances
 
 
-def _parts(method: str, scorer: ModuleType, kind: type) -> list[float]:
+def _parts(method: str) -> list[float]:
+    scorer, reference = (
+        import_module(f"ehystream.methods.{method}.{name}") for name in ("scorer", "reference")
+    )
     spent = np.zeros(3)
 
     def timed(part: int, owner: object, name: str) -> AbstractContextManager:
@@ -102,7 +100,7 @@ def _parts(method: str, scorer: ModuleType, kind: type) -> list[float]:
     detector.update_many(curves[:WARM_UP])
     with (
         timed(0, scorer, "_measure"),
-        timed(1, kind, "refresh"),
+        timed(1, METHODS[method], "refresh"),
         timed(2, reference, "diagnose"),
         timed(2, reference, "explain"),
     ):

@@ -1,7 +1,6 @@
 """Epigraph and hypograph indices: how far a curve lies below and above a set of curves.
 
-Each function takes (n, points) curves and returns n numbers. The reference is (m, points), and
-is the curves themselves unless given. Sorting each time point makes the cost (n + m) log m.
+For n curves against m, sorting each time point makes the cost (n + m) log m.
 
 >>> abei([[0, 0], [1, 3]]), abhi([[0, 0], [1, 3]])
 (array([2., 0.]), array([0., 2.]))
@@ -21,22 +20,90 @@ _Array = NDArray[np.float64]
 
 
 def abei(curves: ArrayLike, reference: ArrayLike | None = None) -> _Array:
-    """Area-based epigraph index: the mean area by which reference curves lie above each curve."""
+    """Area-based epigraph index: the mean area by which reference curves lie above each curve.
+
+    Parameters
+    ----------
+    curves
+        An (n, points) array.
+    reference
+        An (m, points) array to compare with. Without it, the curves are their own reference.
+
+    Returns
+    -------
+    An area for each of the n curves.
+
+    Raises
+    ------
+    CurveError
+        If an array is empty, holds anything but finite numbers, or has another number of points.
+    """
     return areas(*_checked(curves, reference))[0]
 
 
 def abhi(curves: ArrayLike, reference: ArrayLike | None = None) -> _Array:
-    """Area-based hypograph index: the mean area by which reference curves lie below each curve."""
+    """Area-based hypograph index: the mean area by which reference curves lie below each curve.
+
+    Parameters
+    ----------
+    curves
+        An (n, points) array.
+    reference
+        An (m, points) array to compare with. Without it, the curves are their own reference.
+
+    Returns
+    -------
+    An area for each of the n curves.
+
+    Raises
+    ------
+    CurveError
+        If an array is empty, holds anything but finite numbers, or has another number of points.
+    """
     return areas(*_checked(curves, reference))[1]
 
 
 def mei(curves: ArrayLike, reference: ArrayLike | None = None) -> _Array:
-    """Modified epigraph index: 1 less the share of reference samples at or above each curve."""
+    """Modified epigraph index: 1 less the share of reference samples at or above each curve.
+
+    Parameters
+    ----------
+    curves
+        An (n, points) array.
+    reference
+        An (m, points) array to compare with. Without it, the curves are their own reference.
+
+    Returns
+    -------
+    A share from 0 to 1 for each of the n curves.
+
+    Raises
+    ------
+    CurveError
+        If an array is empty, holds anything but finite numbers, or has another number of points.
+    """
     return _mean_rank(*_checked(curves, reference), side="left")
 
 
 def mhi(curves: ArrayLike, reference: ArrayLike | None = None) -> _Array:
-    """Modified hypograph index: the share of reference samples at or below each curve."""
+    """Modified hypograph index: the share of reference samples at or below each curve.
+
+    Parameters
+    ----------
+    curves
+        An (n, points) array.
+    reference
+        An (m, points) array to compare with. Without it, the curves are their own reference.
+
+    Returns
+    -------
+    A share from 0 to 1 for each of the n curves.
+
+    Raises
+    ------
+    CurveError
+        If an array is empty, holds anything but finite numbers, or has another number of points.
+    """
     return _mean_rank(*_checked(curves, reference), side="right")
 
 

@@ -33,7 +33,19 @@ _Array = NDArray[np.float64]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ComedianEstimate:
-    """A robust fit. The distance of a row x is (x - center) @ precision @ (x - center)."""
+    """A robust estimate of a table's location and scatter.
+
+    Attributes
+    ----------
+    center
+        The (p,) location.
+    precision
+        The (p, p) inverse of the scatter matrix.
+    distances
+        For each row x, the squared distance (x - center) @ precision @ (x - center).
+    cutoff
+        The distance above which a row is an outlier.
+    """
 
     center: _Array
     precision: _Array
@@ -42,10 +54,24 @@ class ComedianEstimate:
 
 
 def comedian(table: ArrayLike) -> ComedianEstimate:
-    """Fit an (n, p) table. Rows whose squared distance exceeds `cutoff` are outliers.
+    """Estimate a table's location and scatter from medians, which outliers hardly move.
 
-    Constant and dependent columns are allowed: the result stays finite.
+    Parameters
+    ----------
+    table
+        An (n, p) array of at least two rows. Columns may be constant, or depend on each other.
 
+    Returns
+    -------
+    The estimate, with each row's distance from it.
+
+    Raises
+    ------
+    ValueError
+        If the table has another shape, or holds anything but finite numbers.
+
+    Examples
+    --------
     >>> table = np.random.default_rng(0).normal(size=(100, 2))
     >>> table[7] = 9
     >>> estimate = comedian(table)

@@ -1,7 +1,7 @@
 """The streaming detector for one sensor."""
 
+import logging
 from collections.abc import Iterable
-from numbers import Integral
 from typing import Any, Literal, Self
 
 from msgspec.structs import replace
@@ -9,41 +9,50 @@ from river.base import AnomalyDetector
 
 from ehystream.curves.frames import rows
 from ehystream.curves.parsing import Curve, Floats, parse, parse_all, require_same_channels, stack
-from ehystream.curves.resampling import keepsake
-from ehystream.errors import CurveError, SnapshotError
-from ehystream.methods.calibrated.scorer import CalibratedScorer
-from ehystream.methods.calibrated.threshold import DEFAULT_RATE, check_rate
-from ehystream.methods.interface import MIN_CURVES, CalibratedReference, PaperReference
-from ehystream.methods.paper.scorer import PaperScorer
+from ehystream.curves.resampling import compact_copy
+from ehystream.errors import CurveError
+from ehystream.methods import METHODS
+from ehystream.methods.calibrated.threshold import DEFAULT_RATE
+from ehystream.methods.interface import MIN_CURVES, Policy
 from ehystream.storage import snapshot
+from ehystream.stream import settings
+from ehystream.stream.runs import KEPT_CURVES, Run
+from ehystream.stream.state import State
 from ehystream.verdict import Event, Verdict
 
-MAX_WINDOW = 16_384  # founding a window takes time in the square of its size
-RELIEF = 0.25  # of pressure, per normal curve: it builds only while over a fifth are flagged
-BURST_PRESSURE = 8  # faults that come singly seldom reach this; above it flags teach nothing
-REGIME_PRESSURE = 120  # half as much again as the longest burst that should pass
-HELD_CURVES = 100  # a new regime is founded on this many of its latest curves
+log = logging.getLogger("ehystream")
 
 
 class Detector(AnomalyDetector):
     """Judges each of a sensor's curves against a window of its earlier curves.
 
-    Built on the area indices of Pulido, Franco-Pereira, Lillo and Scheipl, "Area-based epigraph
-    and hypograph indices for functional outlier detection".
+    Every setting can be assigned later. `false_alarm_rate` and `adopt` then apply at once, and the
+    others when a reference is next fitted: after the warm-up, by `teach` or on a lasting change.
 
     Parameters
     ----------
     window
-        How many curves the reference holds.
+        How many curves the reference holds, from 20 to 16,384.
     false_alarm_rate
-        The share of normal curves that may be flagged. It can be changed at any time.
+        The share of normal curves that may be flagged.
     method
         "calibrated", or "paper" for the published scoring, which has a cutoff of its own and
         learns from every curve.
     warmup
-        How many curves are learnt before the first is judged; no more than `window` are used.
+        How many curves are learnt before the first is judged, at least 20. No more than `window`
+        are used.
     adopt
         "auto" makes a lasting change the new reference. "manual" waits for `accept`.
+
+    Raises
+    ------
+    ValueError
+        If a setting is out of range, here or when it is assigned.
+
+    References
+    ----------
+    Pulido, Franco-Pereira, Lillo and Scheipl, "Area-based epigraph and hypograph indices for
+    functional outlier detection".
 
     Examples
     --------
@@ -65,27 +74,18 @@ class Detector(AnomalyDetector):
         warmup: int = 50,
         adopt: Literal["auto", "manual"] = "auto",
     ) -> None:
-        for name, count in ("window", window), ("warmup", warmup):
-            if not isinstance(count, Integral) or not MIN_CURVES <= count <= MAX_WINDOW:
-                raise ValueError(
-                    f"{name} must be an integer from {MIN_CURVES} to {MAX_WINDOW}, not {count!r}"
-                )
-        if method not in ("calibrated", "paper"):
-            raise ValueError(f"method must be 'calibrated' or 'paper', not {method!r}")
         self.window = window
         self.false_alarm_rate = false_alarm_rate
         self.method = method
         self.warmup = warmup
         self.adopt = adopt
-        self._state = snapshot.State()
+        self._state = State()
         self._size = -1, 0  # at which refresh the reference was measured, and its bytes
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """Check the settings that can change. river needs them kept under their own names."""
-        if name == "false_alarm_rate":
-            check_rate(value)
-        if name == "adopt" and value not in ("auto", "manual"):
-            raise ValueError(f"adopt must be 'auto' or 'manual', not {value!r}")
+        """Check a setting. river needs each kept under its own name, so they are no properties."""
+        if name in self._mutable_attributes or name not in vars(self):
+            settings.check(name, value)
         super().__setattr__(name, value)
 
     @property
@@ -100,7 +100,7 @@ class Detector(AnomalyDetector):
         """How much of the warm-up is done, from 0 to 1."""
         if self._state.reference is not None:
             return 1.0
-        return len(self._state.held) / min(self.warmup, self.window)
+        return min(len(self._state.warmup) / min(self.warmup, self.window), 1.0)
 
     @property
     def seen(self) -> int:
@@ -115,70 +115,138 @@ class Detector(AnomalyDetector):
     @property
     def nbytes(self) -> int:
         """About how much memory its arrays take."""
-        held = self._state.held
-        each = snapshot.size_of(held[-1]) if held else 0
-        if self._size[0] != self.refreshes or self._state.reference is None:
-            self._size = self.refreshes, snapshot.size_of(self._state.reference)
-        return self._size[1] + len(held) * each
+        state = self._state
+        waiting = state.warmup or state.run.curves
+        if self._size[0] != state.refreshes or state.reference is None:
+            self._size = state.refreshes, state.reference.nbytes if state.reference else 0
+        return self._size[1] + (len(waiting) * waiting[-1].nbytes if waiting else 0)
 
     def update(self, curve: Any, grid: Any = None) -> Verdict:
         """Judge a curve against the past, then learn from it.
 
-        `grid` gives the samples' positions. A `CurveError` leaves the detector as it was.
+        Parameters
+        ----------
+        curve
+            A sequence of numbers, a (channels, samples) array, a mapping of channel name to
+            sequence, or a mapping of position to number. None, NaN and infinity are gaps.
+        grid
+            The samples' positions, rising. Without it they are evenly spaced.
+
+        Returns
+        -------
+        The curve's verdict.
+
+        Raises
+        ------
+        CurveError
+            If the curve cannot be scored. The detector is then as it was.
         """
         parsed = parse(curve, grid)
         return self._update(parsed, parsed.values[None])[0]
 
     def update_many(self, curves: Iterable[Any]) -> list[Verdict]:
-        """The verdicts that `update` gives one by one. If one curve is bad, none is learnt."""
+        """Judge curves in their order. This is quickest on an array without gaps.
+
+        Parameters
+        ----------
+        curves
+            Curves in any form that `update` takes, or a pandas or polars frame with a curve a row.
+
+        Returns
+        -------
+        The verdicts that `update` would give one by one.
+
+        Raises
+        ------
+        CurveError
+            If one of the curves cannot be scored. None of them is then learnt.
+        """
         curves = rows(curves)
         table = stack(curves)
         if table is None:
-            parsed = parse_all(curves, self._channels())
+            parsed = parse_all(curves, self._state.channels)
             return [self._update(curve, curve.values[None])[0] for curve in parsed]
-        (first,) = parse_all(table[:1], self._channels())
+        (first,) = parse_all(table[:1], self._state.channels)
         verdicts: list[Verdict] = []
         while (done := len(verdicts)) < len(table):
             verdicts += self._update(replace(first, values=table[done]), table[done:])
         return verdicts
 
     def score_one(self, x: Any) -> float:
-        """A curve's score, learning nothing. It is 0.0 while warming."""
+        """Score a curve without learning from it, as river's detectors do.
+
+        Parameters
+        ----------
+        x
+            A curve, in any form that `update` takes.
+
+        Returns
+        -------
+        Its score, which is higher for stranger curves, or 0.0 during the warm-up.
+
+        Raises
+        ------
+        CurveError
+            If the curve cannot be scored.
+        """
         curve, reference = parse(x), self._state.reference
         return 0.0 if reference is None else reference.score(curve)
 
     def learn_one(self, x: Any) -> None:
-        """`update`, without its verdict."""
+        """Do as `update` does, but give no verdict, as river's detectors do.
+
+        Parameters
+        ----------
+        x
+            A curve, in any form that `update` takes.
+
+        Raises
+        ------
+        CurveError
+            If the curve cannot be scored.
+        """
         self.update(x)
 
     def teach(
         self, curves: Iterable[Any], *, grids: Iterable[Any] | None = None, freeze: bool = False
     ) -> None:
-        """Replace the reference with known-good curves, and with `freeze` stay on them.
+        """Replace the reference with curves that are known to be good.
 
-        `grids` gives each curve's grid, where later curves will come with one.
+        Parameters
+        ----------
+        curves
+            At least 20 curves, in any form that `update_many` takes.
+        grids
+            A grid for each curve. Give them if later curves will come with one.
+        freeze
+            Whether to stay on these curves and learn no others.
+
+        Raises
+        ------
+        CurveError
+            If there are too few curves, or one cannot be scored. The detector is then as it was.
         """
-        taught = [self._keepsake(curve) for curve in parse_all(curves, None, grids)]
+        taught = [self._copy(curve) for curve in parse_all(curves, None, grids)]
         if len(taught) < MIN_CURVES:
             raise CurveError(f"teaching needs at least {MIN_CURVES} curves, not {len(taught)}")
-        self._found(taught)
+        self._fit(taught)
         self._state.frozen = freeze
 
     def accept(self) -> None:
         """Make the present run of flagged curves the new normal. Without one, nothing changes.
 
-        A run too short to found a reference on becomes the start of a new warm-up.
+        A run too short to fit a reference to becomes the start of a new warm-up.
         """
         state = self._state
-        if state.reference is None or not state.held:
+        if state.reference is None or not state.run.curves:
             return
-        if len(state.held) >= min(self.warmup, self.window):
-            self._found(state.held)
+        if len(state.run.curves) >= min(self.warmup, self.window):
+            self._fit(state.run.curves)
         else:
-            state.reference = None
+            state.reference, state.warmup, state.run = None, state.run.curves, Run()
 
     def freeze(self) -> None:
-        """Stop learning; if it is still warming, from the end of the warm-up."""
+        """Stop learning, but go on judging. A warm-up is still completed."""
         self._state.frozen = True
 
     def unfreeze(self) -> None:
@@ -187,91 +255,98 @@ class Detector(AnomalyDetector):
 
     def reset(self) -> None:
         """Forget all that was learnt, and warm up again."""
-        self._state = snapshot.State(seen=self.seen, refreshes=self.refreshes)
+        self._state = State(seen=self.seen, refreshes=self.refreshes)
 
     def to_bytes(self) -> bytes:
-        """The settings and the state, versioned and checksummed."""
+        """Take a snapshot.
+
+        Returns
+        -------
+        The settings and all that was learnt, versioned and checksummed, for `from_bytes`.
+        """
         return snapshot.dump(self._get_params(), self._state)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """A detector that goes on exactly as the stored one would. Raises `SnapshotError`."""
-        settings, state = snapshot.load(data)
-        try:
-            detector = cls(**settings)
-        except (TypeError, ValueError) as error:
-            raise SnapshotError(f"the snapshot's settings are damaged: {error}") from None
+        """Restore a detector.
+
+        Parameters
+        ----------
+        data
+            What `to_bytes` gave, in this release or an earlier one.
+
+        Returns
+        -------
+        A detector that goes on exactly as the stored one would have. If the scoring has changed
+        since then, its estimates are made anew from the stored curves.
+
+        Raises
+        ------
+        SnapshotError
+            If the data is damaged, or needs a newer release.
+        """
+        parameters, state = snapshot.load(data)
+        detector = cls(**parameters)
         detector._state = state
         return detector
+
+    def __getstate__(self) -> bytes:
+        """`pickle` and `copy` go through the snapshot, so what they store outlives an upgrade."""
+        return self.to_bytes()
+
+    def __setstate__(self, data: bytes) -> None:
+        vars(self).update(vars(Detector.from_bytes(data)))
 
     def _update(self, curve: Curve, table: Floats) -> list[Verdict]:
         """Judge a curve, and as many as can be judged with it of the table that it heads."""
         state = self._state
-        reference, learn = state.reference, not state.frozen
+        reference, run = state.reference, state.run
         if reference is None:
-            verdicts = [self._warm(curve)]
-        elif isinstance(reference, PaperReference):
-            verdicts = reference.judge(curve, table, learn)
-        else:
-            table = table[:1] if state.pressure else table  # a run of flags is followed closely
-            in_burst = state.pressure >= BURST_PRESSURE
-            verdicts = reference.judge(curve, table, self.false_alarm_rate, learn, in_burst)
+            self._warm_up(curve)
+            state.seen += 1
+            return [Verdict("warming")]
+
+        if run.balance:
+            table = table[:1]  # each curve of a run of flags may end it
+        policy = Policy(self.false_alarm_rate, not state.frozen, run.is_burst)
+        verdicts = reference.judge(curve, table, policy)
+        state.seen += len(verdicts)
+
         last = verdicts[-1]
-        if reference is not None and not reference.until_refresh:
+        if not reference.until_refresh:
             last.events += reference.refresh()
             state.refreshes += 1
-        if isinstance(reference, CalibratedReference) and (state.pressure or last.is_outlier):
-            curve = replace(curve, values=table[len(verdicts) - 1])
-            last.events += self._follow_run(curve, last.is_outlier)
-        state.seen += len(verdicts)
+        if not reference.LEARNS_FLAGS and (run.balance or last.is_outlier):
+            run.add(self._copy(replace(curve, values=table[len(verdicts) - 1])), last.is_outlier)
+            if run.is_lasting:
+                last.events += self._on_lasting_change()
         return verdicts
 
-    def _warm(self, curve: Curve) -> Verdict:
-        if channels := self._channels():
+    def _warm_up(self, curve: Curve) -> None:
+        if channels := self._state.channels:
             require_same_channels(curve, *channels)
-        self._state.held.append(self._keepsake(curve))
+        self._state.warmup.append(self._copy(curve))
         if self.progress >= 1:
-            self._found(self._state.held)
-        return Verdict("warming")
+            self._fit(self._state.warmup)
 
-    def _follow_run(self, curve: Curve, flagged: bool) -> tuple[Event, ...]:
-        """Tell a burst, which passes, from a lasting change, which is adopted or announced."""
-        state = self._state
-        pressure = state.pressure + (1 if flagged else -RELIEF)
-        state.pressure = min(max(pressure, 0.0), REGIME_PRESSURE)
-        state.held.append(self._keepsake(curve))
-        del state.held[:-HELD_CURVES]
-        if not state.pressure:
-            state.held, state.announced = [], False
-        if state.pressure < REGIME_PRESSURE:
-            return ()
-        if self.adopt == "auto" and not state.frozen:
-            self._found(state.held)
-            text = f"The curves have changed for good; the last {HELD_CURVES} are the new normal."
+    def _on_lasting_change(self) -> tuple[Event, ...]:
+        """Adopt the change, or else announce it once."""
+        run = self._state.run
+        if self.adopt == "auto" and not self._state.frozen:
+            self._fit(run.curves)
+            text = f"The curves have changed for good; the last {KEPT_CURVES} are the new normal."
             return (Event("regime_change", text),)
-        if state.announced:
+        if run.announced:
             return ()
-        state.announced = True
+        run.announced = True
         text = "The curves have changed for good, and are flagged until the change is accepted."
         return (Event("regime_pending", text),)
 
-    def _found(self, curves: list[Curve]) -> None:
-        state = self._state
-        kind = PaperReference if self.method == "paper" else CalibratedReference
-        state.reference = kind.found(curves, self.window)
-        state.held, state.pressure, state.announced = [], 0.0, False
-        state.refreshes += 1
+    def _fit(self, curves: list[Curve]) -> None:
+        self._state.start_from(METHODS[self.method].fit(curves, self.window))
 
-    def _keepsake(self, curve: Curve) -> Curve:
-        scorer = PaperScorer if self.method == "paper" else CalibratedScorer
-        return keepsake(curve, scorer.MAX_POINTS)
-
-    def _channels(self) -> tuple[tuple[str, ...] | None, int] | None:
-        """The names and the number of the channels, once a curve has shown them."""
-        state = self._state
-        if state.reference is not None:
-            return state.reference.names, len(state.reference.window.origin)
-        return (state.held[0].names, len(state.held[0].values)) if state.held else None
+    def _copy(self, curve: Curve) -> Curve:
+        return compact_copy(curve, METHODS[self.method].MAX_POINTS)
 
     def _unit_test_skips(self) -> set[str]:
         return {"check_radically_disappearing_features"}  # it offers one sample, which is no curve

@@ -24,21 +24,30 @@ class SensorStatus(NamedTuple):
 class Fleet:
     """Detectors by sensor name, each made when its first curve arrives.
 
+    Parameters
+    ----------
+    factory
+        Makes the detector for a new sensor, given its name. The default makes `Detector()`.
+    max_sensors
+        A new sensor beyond this many is refused.
+    max_bytes
+        The budget for detectors in memory. Beyond it, those idle longest are kept as snapshots,
+        which changes none of their verdicts.
+    shelf
+        Where those snapshots go. The default is a dict; a mapping on disk bounds the memory.
+
+    Attributes
+    ----------
+    refreshes
+        How often `update` has made a detector renew its estimates.
+
+    Examples
+    --------
     >>> fleet = Fleet(lambda sensor: Detector(window=128))
     >>> fleet.update("press-1", [0.0, 1.0, 4.0, 9.0, 4.0, 1.0, 0.0, 0.0]).status
     'warming'
     >>> [sensor.name for sensor in fleet.sensors()]
     ['press-1']
-
-    Args:
-        factory: Makes the detector for a new sensor's name. The default makes ``Detector()``.
-        max_sensors: A new sensor beyond this many raises `FleetFullError`.
-        max_bytes: The budget for detectors in memory. Beyond it the longest idle are set aside as
-            snapshots, which changes none of their verdicts.
-        shelf: Where those snapshots go. The default is a dict; a mapping on disk bounds memory.
-
-    Attributes:
-        refreshes: How often `update` has made a detector renew its estimates.
     """
 
     def __init__(
@@ -53,7 +62,7 @@ class Fleet:
         self.max_sensors = max_sensors
         self.max_bytes = max_bytes
         self.refreshes = 0
-        self._shelf = {} if shelf is None else shelf
+        self._snapshots = {} if shelf is None else shelf
         self._status: dict[str, SensorStatus] = {}
         self._loaded: OrderedDict[str, tuple[Detector, int]] = OrderedDict()  # longest idle first
         self._nbytes = 0
@@ -70,7 +79,28 @@ class Fleet:
         return self._nbytes
 
     def update(self, sensor: str, curve: Any, grid: Any = None) -> Verdict:
-        """Judge a curve against its sensor's past, then learn it, as `Detector.update` does."""
+        """Judge a curve against its sensor's past, then learn from it.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name.
+        curve
+            A curve, in any form that `Detector.update` takes.
+        grid
+            The samples' positions, rising. Without it they are evenly spaced.
+
+        Returns
+        -------
+        The curve's verdict.
+
+        Raises
+        ------
+        CurveError
+            If the curve cannot be scored.
+        FleetFullError
+            If the sensor is new, and the fleet has `max_sensors` already.
+        """
         detector = self._fetch(sensor)
         before = detector.refreshes
         verdict = detector.update(curve, grid)
@@ -85,17 +115,38 @@ class Fleet:
 
     @contextmanager
     def detector(self, sensor: str) -> Iterator[Detector]:
-        """Lend a sensor's detector for a ``with`` block, to teach or freeze it, say.
+        """Lend a sensor's detector for a `with` block, to teach or freeze it, say.
 
-        Afterwards it may be set aside, so keep no reference. A new sensor joins the fleet only if
-        the block succeeds: bad curves do not use up the limit.
+        A new sensor joins the fleet only if the block succeeds.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name.
+
+        Yields
+        ------
+        Its detector. Keep no reference to it, since it may become a snapshot afterwards.
+
+        Raises
+        ------
+        FleetFullError
+            If the sensor is new, and the fleet has `max_sensors` already.
         """
         detector = self._fetch(sensor)
         yield detector
         self.put(sensor, detector)
 
     def put(self, sensor: str, detector: Detector) -> None:
-        """Give a sensor this detector, such as a restored one, even beyond `max_sensors`."""
+        """Give a sensor a detector, even beyond `max_sensors`.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name.
+        detector
+            Its detector from now on, such as a restored one.
+        """
         self._release(sensor)
         size = detector.nbytes
         self._loaded[sensor] = detector, size
@@ -103,42 +154,83 @@ class Fleet:
         self._status[sensor] = SensorStatus(sensor, detector.state, detector.progress)
         while self._nbytes > self.max_bytes and len(self._loaded) > 1:
             idlest = next(iter(self._loaded))
-            self._shelf[idlest] = self.snapshot(idlest)
+            self._snapshots[idlest] = self.snapshot(idlest)
             self._release(idlest)
 
     def snapshot(self, sensor: str) -> bytes:
-        """A sensor's `Detector.to_bytes`. This does not count as activity."""
+        """Take a snapshot of one sensor. This does not count as activity.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name.
+
+        Returns
+        -------
+        What its detector's `to_bytes` gives.
+
+        Raises
+        ------
+        KeyError
+            If there is no such sensor.
+        """
         if sensor in self._loaded:
             return self._loaded[sensor][0].to_bytes()
-        return self._shelf[sensor]
+        return self._snapshots[sensor]
 
     def drop(self, sensor: str) -> None:
-        """Forget a sensor, if it is known."""
+        """Forget a sensor, and free its place.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name. An unknown one is ignored.
+        """
         if sensor in self._status:
             self._release(sensor)
             del self._status[sensor]
 
     def status(self, sensor: str) -> SensorStatus:
-        """One sensor's status, or KeyError."""
+        """Look up one sensor's status.
+
+        Parameters
+        ----------
+        sensor
+            The sensor's name.
+
+        Returns
+        -------
+        Its name, its state and the progress of its warm-up.
+
+        Raises
+        ------
+        KeyError
+            If there is no such sensor.
+        """
         return self._status[sensor]
 
     def sensors(self) -> list[SensorStatus]:
-        """Every sensor's status, in order of arrival. Another thread may call this."""
+        """List the sensors. Another thread may call this.
+
+        Returns
+        -------
+        Each sensor's status, in the order of their arrival.
+        """
         return list(self._status.values())
 
     def _fetch(self, sensor: str) -> Detector:
-        """A sensor's detector from memory, the shelf or the factory. Only `put` keeps it."""
+        """A sensor's detector from memory, a snapshot or the factory. Only `put` keeps it."""
         if loaded := self._loaded.get(sensor):
             return loaded[0]
         if sensor in self._status:
-            return Detector.from_bytes(self._shelf[sensor])
+            return Detector.from_bytes(self._snapshots[sensor])
         if len(self._status) < self.max_sensors:
             return self.factory(sensor)
         raise FleetFullError(f"no room for {sensor!r}: max_sensors is {self.max_sensors:,}")
 
     def _release(self, sensor: str) -> None:
-        """Free a sensor's detector from memory, or else its snapshot from the shelf."""
+        """Free a sensor's detector from memory, or else its snapshot."""
         if sensor in self._loaded:
             self._nbytes -= self._loaded.pop(sensor)[1]
         elif sensor in self._status:
-            del self._shelf[sensor]
+            del self._snapshots[sensor]

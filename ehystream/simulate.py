@@ -32,9 +32,27 @@ _Array = NDArray[np.float64]
 def stream(
     process: int, n: int, fault_share: float = 0.0, seed: int = 0
 ) -> tuple[_Array, NDArray[np.bool_]]:
-    """Draw `n` curves of 100 points, `round(n * fault_share)` of them faults at random places.
+    """Simulate a stream of curves of 100 points. The same arguments give the same stream.
 
-    Returns the (n, 100) curves and the (n,) labels. The same arguments give the same stream.
+    Parameters
+    ----------
+    process
+        The number of one of the paper's processes, from 1 to 19.
+    n
+        How many curves to draw.
+    fault_share
+        The share of them that are faults, at random places.
+    seed
+        Chooses among the possible streams.
+
+    Returns
+    -------
+    The (n, 100) curves, and an (n,) array that is true for each fault.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range.
     """
     if process not in PROCESSES:
         raise ValueError(f"process must be from 1 to {PROCESSES[-1]}, not {process!r}")

@@ -1,6 +1,6 @@
 """What a detector says about one curve."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
@@ -43,15 +43,31 @@ class Event:
 class Verdict:
     """The judgement of one curve against the curves before it.
 
-    Attributes:
-        status: ``"warming"`` until the detector has a reference; the numbers are then None.
-        score: Higher for stranger curves. An outlier's is above `threshold`.
-        p_value: The estimated share of normal curves that score at least as high.
-        indices: The areas against the window, in the curve's units, of its strangest channel.
-        kind: For an outlier, the way in which it is wrong.
-        channel: For an outlier with several or named channels, the one that is wrong.
-        region: For an outlier, the first and last wrong position, on the curve's own grid.
-        events: Changes of the reference that this curve completed.
+    Attributes
+    ----------
+    status
+        "normal" or "outlier". It is "warming" until the detector has a reference, and the numbers
+        are then None.
+    score
+        Higher for stranger curves.
+    threshold
+        The score above which a curve is an outlier.
+    p_value
+        The estimated share of normal curves that score at least as high.
+    indices
+        The areas of its strangest channel against the window, in the curve's units.
+    kind
+        For an outlier, the way in which it is wrong, as one word.
+    channel
+        For an outlier with several or named channels, the one that is wrong.
+    region
+        For an outlier, the first and last wrong position, on the curve's own grid.
+    summary
+        For an outlier, a sentence that says how and where it is wrong.
+    evidence
+        For an outlier, the wrong channel and the band of its reference, to be drawn.
+    events
+        Changes of the reference that this curve completed.
     """
 
     status: Status
@@ -72,7 +88,25 @@ class Verdict:
         return self.status == "outlier"
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw an outlier over its reference band. Needs matplotlib."""
-        from ehystream.plotting import plot_verdict
+        """Draw an outlier over its reference band. This needs matplotlib.
 
-        return plot_verdict(self, ax)
+        Parameters
+        ----------
+        ax
+            The axes to draw on. Without them, a new figure is made.
+
+        Returns
+        -------
+        The axes.
+
+        Raises
+        ------
+        ValueError
+            If the verdict is not an outlier's.
+        """
+        if self.evidence is None:
+            raise ValueError(f"only an outlier carries a curve to plot; this one is {self.status}")
+        from ehystream.plotting import plot_outlier
+
+        title = f"{self.summary}\nscore {self.score:.3g}, threshold {self.threshold:.3g}"
+        return plot_outlier(asdict(self.evidence), self.region, title, self.channel or "", ax)

@@ -40,8 +40,8 @@ def role(name: str) -> str | None:
 
 def shape(name: str) -> tuple[str, str] | None:
     """The text around the number in a name such as t12 or 00:30."""
-    found = _SERIES.fullmatch(key(name)[:80])
-    return (found[1], found[2]) if found else None
+    match = _SERIES.fullmatch(key(name)[:80])
+    return (match[1], match[2]) if match else None
 
 
 def series(names: list[str]) -> set[int]:
@@ -49,5 +49,5 @@ def series(names: list[str]) -> set[int]:
     shapes = [shape(name) for name in names]
     for commonest, count in Counter(filter(None, shapes)).most_common(1):
         if count > max(len(names) / 2, 2):
-            return {place for place, found in enumerate(shapes) if found == commonest}
+            return {place for place, match in enumerate(shapes) if match == commonest}
     return set()

@@ -14,6 +14,7 @@ from ehystream.errors import CurveError
 from ehystream.kernels.compilation import kernel
 
 Floats = NDArray[np.float64]
+Channels = tuple[tuple[str, ...] | None, int]  # their names, if they have any, and their number
 
 MAX_SAMPLES = 1_000_000  # over all channels: ten times the longest cycles that plants record
 MAX_CHANNELS = 64
@@ -29,6 +30,16 @@ class Curve(Struct):
     grid: Floats | None
     duration: float
     has_gaps: bool
+
+    @property
+    def channels(self) -> Channels:
+        """The names and the number of its channels."""
+        return self.names, len(self.values)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of its arrays."""
+        return self.values.nbytes + (0 if self.grid is None else self.grid.nbytes)
 
     def positions(self) -> Floats:
         """Where the samples lie, from 0 to 1."""
@@ -77,7 +88,7 @@ def parse(curve: Any, grid: Any = None) -> Curve:
 
 def parse_all(
     curves: Iterable[Any],
-    channels: tuple[tuple[str, ...] | None, int] | None,
+    channels: Channels | None,
     grids: Iterable[Any] | None = None,
 ) -> list[Curve]:
     """Parse curves that must all have these `channels` (names and count), or else the first's."""
@@ -89,7 +100,7 @@ def parse_all(
     for given, grid in zip(curves, grids, strict=True):
         try:
             curve = parse(given, grid)
-            channels = channels or (curve.names, len(curve.values))
+            channels = channels or curve.channels
             require_same_channels(curve, *channels)
         except CurveError as error:
             raise CurveError(f"curve {len(parsed)}: {error}") from None
@@ -113,9 +124,9 @@ def stack(curves: Any) -> Floats | None:
 def require_same_channels(curve: Curve, names: tuple[str, ...] | None, count: int) -> None:
     """Refuse a curve whose channels are not those of its sensor's earlier curves."""
     if curve.names != names or len(curve.values) != count:
-        found = curve.names or f"{len(curve.values)} unnamed"
+        given = curve.names or f"{len(curve.values)} unnamed"
         raise CurveError(
-            f"the curve's channels are {found}, but earlier curves had "
+            f"the curve's channels are {given}, but earlier curves had "
             f"{names or f'{count} unnamed'}; reset the detector to change them"
         )
 

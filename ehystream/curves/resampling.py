@@ -18,7 +18,7 @@ SPIKE_DEVIATIONS = 8.0
 class Layout(Struct):
     """The positions, from 0 to 1, at which a sensor's curves are compared.
 
-    Where all the founding curves share a short grid, the positions are that grid and samples are
+    Where all the first curves share a short grid, the positions are that grid and samples are
     `verbatim`. Otherwise they are even, and each takes the mean of its cell.
     """
 
@@ -62,8 +62,8 @@ class Layout(Struct):
         return np.array([np.interp(positions, self.positions, row) for row in typical])
 
 
-def keepsake(curve: Curve, max_points: int) -> Curve:
-    """A copy without gaps and of bounded size, from which to found a reference later."""
+def compact_copy(curve: Curve, max_points: int) -> Curve:
+    """A copy without gaps and of bounded size, to which a reference can be fitted later."""
     values, grid = curve.values.copy(), None if curve.grid is None else curve.grid.copy()
     if curve.has_gaps:
         values = _fill(values, curve.positions(), np.zeros((1, values.shape[1])))

@@ -1,12 +1,13 @@
 """The reference window."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ehystream.curves.parsing import MAX_VALUE, Floats
+from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats
+from ehystream.curves.resampling import Layout
 from ehystream.kernels.compilation import kernel
 
 Samples = NDArray[Any]  # of float32
@@ -22,48 +23,82 @@ FAR = 1e3  # times the members' range: out here, float32 keeps only four digits 
 _CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
 
 
-class Window(Struct):
-    """A ring of curves, each stored as its deviation from `origin`, in `unit`s of its channel.
+class Ring(NamedTuple):
+    """Curves, each stored as its deviation from `origin`, in `unit`s of its channel.
 
-    `ring` is (channels, points, capacity), so that the inner loop runs across curves.
-    Per channel and in units, `resolution` is the smallest meaningful step and `flicker` the
-    smallest meaningful area.
+    `samples` is (channels, points, slots), so that a kernel's inner loop runs across curves.
     """
 
-    ring: Samples
+    samples: Samples
     origin: Floats
     unit: Floats
-    resolution: Floats
-    flicker: Floats
-    added: int = 0
-
-    def __post_init__(self) -> None:
-        spare = np.empty(self.ring.size + _CACHE_LINE // 4, np.float32)
-        aligned = spare[-spare.ctypes.data % _CACHE_LINE // 4 :][: self.ring.size]
-        aligned[:] = self.ring.ravel()
-        self.ring = aligned.reshape(self.ring.shape)
 
     @classmethod
-    def of(cls, curves: Floats, capacity: int) -> "Window":
-        """A window that holds these (n, channels, points) curves, centred and scaled for them."""
-        origin = np.median(curves, axis=0)
-        spread = np.median(np.abs(curves - origin).mean(axis=2), axis=0)
+    def aligned(cls, samples: Samples, origin: Floats, unit: Floats) -> "Ring":
+        """A ring with a copy of the samples that starts on a cache line."""
+        spare = np.empty(samples.size + _CACHE_LINE // 4, np.float32)
+        copy = spare[-spare.ctypes.data % _CACHE_LINE // 4 :][: samples.size]
+        copy[:] = samples.ravel()
+        return cls(copy.reshape(samples.shape), origin, unit)
+
+    @classmethod
+    def of(cls, table: Floats, capacity: int) -> tuple["Ring", Floats, Floats]:
+        """Hold (n, channels, points) curves. Also gives each channel's resolution and flicker."""
+        origin = np.median(table, axis=0)
+        spread = np.median(np.abs(table - origin).mean(axis=2), axis=0)
         resolution = np.array(
-            [_resolution(curves[:, c], origin[c], spread[c]) for c in range(len(origin))]
+            [_resolution(table[:, c], origin[c], spread[c]) for c in range(len(origin))]
         )
         unit = np.maximum(spread, resolution).clip(1 / MAX_VALUE)
         flicker = FLICKER_SHARE * resolution * (spread < STILL_SHARE * resolution)
-        ring = np.zeros((*origin.shape, capacity), np.float32)
-        stored = np.empty(origin.shape, np.float32)
-        for slot, values in enumerate(curves):
-            normalise(values, origin, unit, stored)
-            store(ring, stored, slot)
-        return cls(ring, origin, unit, resolution / unit, flicker / unit, len(curves))
+        samples = np.zeros((*origin.shape, capacity), np.float32)
+        scaled = ((table - origin) / unit[:, None]).clip(-MAX_DEVIATION, MAX_DEVIATION)
+        samples[:, :, : len(table)] = scaled.transpose(1, 2, 0)
+        return cls.aligned(samples, origin, unit), resolution / unit, flicker / unit
+
+
+class Window(Struct):
+    """A sensor's latest curves, at common positions. A new one takes the slot of the oldest.
+
+    Attributes:
+        names: The names of the channels, if they have any.
+        durations: The duration of the curve in each slot.
+        resolution: For each channel and in its units, the smallest meaningful step.
+        flicker: Likewise, the smallest meaningful area.
+        added: How many curves it has taken in all.
+    """
+
+    names: tuple[str, ...] | None
+    layout: Layout
+    ring: Ring
+    durations: Floats
+    resolution: Floats
+    flicker: Floats
+    added: int
+
+    @classmethod
+    def of(cls, curves: list[Curve], max_points: int, capacity: int) -> "Window":
+        """A window that holds these curves, centred and scaled for them."""
+        layout = Layout.choose(curves, max_points)
+        ring, *floors = Ring.of(np.array([layout.place(curve) for curve in curves]), capacity)
+        durations = np.ones(capacity)
+        durations[: len(curves)] = [curve.duration for curve in curves]
+        return cls(curves[0].names, layout, ring, durations, floors[0], floors[1], len(curves))
+
+    @property
+    def channels(self) -> Channels:
+        """The names and the number of its channels."""
+        return self.names, len(self.resolution)
 
     @property
     def capacity(self) -> int:
         """How many curves it can hold."""
-        return int(self.ring.shape[2])
+        return len(self.durations)
+
+    @property
+    def nbytes(self) -> int:
+        """About the size of its arrays."""
+        return self.ring.samples.nbytes + self.ring.origin.nbytes + self.durations.nbytes
 
     @property
     def size(self) -> int:
@@ -78,20 +113,29 @@ class Window(Struct):
     @property
     def members(self) -> Samples:
         """The filled part of the ring."""
-        return self.ring[:, :, : self.size]
+        return self.ring.samples[:, :, : self.size]
 
-    def recentre(self, exact: Floats) -> bool:
+    def advance(self, count: int, duration: float) -> None:
+        """Note that a kernel has put `count` curves of one duration into the next slots."""
+        first, capacity = self.added % self.capacity, self.capacity
+        self.durations[first : first + count] = duration
+        if first + count > capacity:
+            self.durations[: first + count - capacity] = duration
+        self.added += count
+
+    def recentre(self) -> bool:
         """Move the origin to the newest member, if all lie so far out that float32 blurs them.
 
-        `exact` is the ring, or a more precise copy. Says whether the origin moved.
+        Says whether the origin moved.
         """
+        exact = self.ring.samples
         newest = exact[:, :, self.newest]
         if np.abs(newest).max() < FAR:
             return False
         ranges = np.ptp(exact[:, :, : self.size], axis=2).mean(axis=1, keepdims=True)
         shift = newest * (np.abs(newest).max(axis=1, keepdims=True) > FAR * ranges)
-        self.ring[:] = exact - shift[:, :, None]
-        self.origin += shift * self.unit[:, None]
+        self.ring.samples[:] = exact - shift[:, :, None]
+        self.ring.origin[:] += shift * self.ring.unit[:, None]
         return bool(shift.any())
 
 
@@ -110,11 +154,11 @@ def _resolution(curves: Floats, typical: Floats, spread: float) -> float:
 
 
 @kernel
-def normalise(values: Floats, origin: Floats, unit: Floats, stored: Samples) -> None:
+def normalise(values: Floats, ring: Ring, stored: Samples) -> None:
     """Fill `stored` with a curve as the ring stores it."""
     for c in range(values.shape[0]):
         for t in range(values.shape[1]):
-            deviation = (values[c, t] - origin[c, t]) / unit[c]
+            deviation = (values[c, t] - ring.origin[c, t]) / ring.unit[c]
             stored[c, t] = min(max(deviation, -MAX_DEVIATION), MAX_DEVIATION)
 
 

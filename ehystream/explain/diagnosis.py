@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehystream.curves.parsing import Floats
-from ehystream.curves.window import Samples, Window, normalise
+from ehystream.curves.window import Ring, Samples, normalise
 from ehystream.kernels.compilation import kernel, summing_kernel
 from ehystream.kernels.reductions import median, total
 
@@ -29,35 +29,28 @@ class Diagnosis(NamedTuple):
     band: Floats
 
 
-def diagnose(window: Window, placed: Floats, channel: int, skip: int) -> Diagnosis:
-    """Compare a channel with the nearest half of the window, which is one recipe of two.
+def diagnose(ring: Ring, size: int, placed: Floats, channel: int, skip: int) -> Diagnosis:
+    """Compare a channel with the nearest half of the `size` members, which is one recipe of two.
 
     `skip` is the curve's own slot if it is a member, and otherwise -1.
     """
-    size, points, origin, unit = window.size, placed.shape[1], window.origin, window.unit
+    points, origin, unit = placed.shape[1], ring.origin, ring.unit
     table, band = np.empty((1 + min(PEERS, size // 2), points)), np.empty((3, points))
-    members = _nearest_half(window.ring, size, origin, unit, placed, channel, skip, table)
+    members = _nearest_half(ring, size, placed, channel, skip, table)
     members.sort(axis=1)
     return Diagnosis(*_diagnose(members, table, origin[channel], unit[channel], band), band)
 
 
 @summing_kernel
 def _nearest_half(
-    rings: Samples,
-    size: int,
-    origin: Floats,
-    unit: Floats,
-    placed: Floats,
-    c: int,
-    skip: int,
-    table: Floats,
+    ring: Ring, size: int, placed: Floats, c: int, skip: int, table: Floats
 ) -> Samples:
     """The (points, half) members as stored. `table` gets the curve and its peers, as given."""
-    ring, points, half = rings[c], placed.shape[1], size // 2
+    samples, points, half = ring.samples[c], placed.shape[1], size // 2
     stored, near = np.empty(placed.shape, np.float32), np.zeros(size, np.float32)
-    normalise(placed, origin, unit, stored)
+    normalise(placed, ring, stored)
     for t in range(points):
-        row, own = ring[t], stored[c, t]
+        row, own = samples[t], stored[c, t]
         for j in range(size):
             near[j] += abs(row[j] - own)
     distances = np.empty(size)
@@ -73,15 +66,15 @@ def _nearest_half(
 
     members, peers = np.empty((points, half), np.float32), len(table) - 1
     for t in range(points):
-        row, chosen = ring[t], members[t]
+        row, chosen = samples[t], members[t]
         for k in range(half):
             chosen[k] = row[slots[k]]
     for t in range(points):
         table[0, t] = placed[c, t]
     for peer in range(peers):
-        column, scale = np.uint64(peer * half // peers), unit[c]
+        column, scale = np.uint64(peer * half // peers), ring.unit[c]
         for t in range(points):
-            table[1 + peer, t] = members[t, column] * scale + origin[c, t]
+            table[1 + peer, t] = members[t, column] * scale + ring.origin[c, t]
     return members
 
 

@@ -17,20 +17,20 @@ def explain(
     placed: Floats,
     positions: Floats,
     channel: int,
-    found: diagnosis.Diagnosis,
+    cause: diagnosis.Diagnosis,
     usual_duration: float | None = None,
 ) -> None:
     """Flag a curve, with reasons. `usual_duration` is given where duration is the cause."""
-    values, grid, band = placed[channel], curve.locate(positions), found.band
+    values, grid, band = placed[channel], curve.locate(positions), cause.band
     digits = max(math.ceil(-math.log10(curve.duration / 40)), 0)  # decimals worth reading
     places: list[float] = grid.tolist()
 
     if usual_duration is None:
-        kind, text = _describe(found.kind, found.figure)
+        kind, text = _describe(cause.kind, cause.figure)
         # A position stands for its cell, which reaches halfway to each neighbour.
-        start = (places[max(found.first - 1, 0)] + places[found.first]) / 2
-        end = (places[found.last] + places[min(found.last + 1, len(places) - 1)]) / 2
-        if found.last - found.first + 1 < len(places):
+        start = (places[max(cause.first - 1, 0)] + places[cause.first]) / 2
+        end = (places[cause.last] + places[min(cause.last + 1, len(places) - 1)]) / 2
+        if cause.last - cause.first + 1 < len(places):
             text += f" between {start:.{digits}f} and {end:.{digits}f}"
     else:
         ratio = curve.duration / usual_duration

@@ -1,103 +1,90 @@
-"""A detector's state as plain data, and its stored form.
+"""Turns a detector's live state into its stored form, and back."""
 
-Format 1 is the magic bytes, the version (2 bytes, big-endian), `State` as MessagePack, and a
-CRC-32 of all that (4 bytes). An array is [dtype, shape, little-endian bytes]. The field names of
-`State` and of every Struct within it are part of the format. Fields are only ever added: a reader
-ignores those that it does not know and computes those that it misses, so that releases can share a
-state topic during an upgrade.
-"""
-
-import zlib
 from typing import Any
 
 import msgspec
-import numpy as np
 
-from ehystream.curves.parsing import Curve
-from ehystream.errors import SnapshotError
-from ehystream.methods.interface import CalibratedReference, PaperReference
-from ehystream.storage import format_1 as migration
-
-MAGIC = b"EHYD"
-VERSION = 1
-_HEAD = len(MAGIC) + 2
-
-
-class State(msgspec.Struct):
-    """All that a detector has learnt.
-
-    Attributes:
-        held: The warm-up's curves, or the latest curves of a run of flags.
-        pressure: Rises with each flag and falls with each normal curve.
-        announced: Whether the present run of flags has had its `regime_pending` event.
-    """
-
-    reference: CalibratedReference | PaperReference | None = None
-    held: list[Curve] = []
-    pressure: float = 0.0
-    announced: bool = False
-    frozen: bool = False
-    seen: int = 0
-    refreshes: int = 0
+from ehystream.curves.parsing import MIN_SAMPLES, Curve
+from ehystream.methods import METHODS
+from ehystream.methods.interface import Reference
+from ehystream.storage import arrays, format_1, schema, windows
+from ehystream.storage.schema import ENVELOPE
+from ehystream.stream import settings
+from ehystream.stream.runs import Run
+from ehystream.stream.state import State
 
 
-class _Snapshot(msgspec.Struct):
-    settings: dict[str, Any]
-    state: State
-
-
-def dump(settings: dict[str, Any], state: State) -> bytes:
-    """Write a snapshot."""
-    body = msgspec.msgpack.encode(_Snapshot(settings, state), enc_hook=_from_array)
-    data = MAGIC + VERSION.to_bytes(2) + body
-    return data + zlib.crc32(data).to_bytes(4)
+def dump(parameters: dict[str, Any], state: State) -> bytes:
+    """Write a snapshot of a detector with these settings and this state."""
+    run = state.run
+    stored = schema.Snapshot(
+        schema.Settings(**parameters),
+        _stored_reference(state.reference) if state.reference else None,
+        _stored_curves(state.warmup),
+        schema.Run(_stored_curves(run.curves), run.balance, run.recent, run.announced),
+        state.frozen,
+        state.seen,
+        state.refreshes,
+    )
+    return ENVELOPE.wrap(msgspec.msgpack.encode(stored, enc_hook=arrays.encode))
 
 
 def load(data: bytes) -> tuple[dict[str, Any], State]:
-    """Read a snapshot, or raise `SnapshotError`."""
-    if data[: len(MAGIC)] != MAGIC:
-        raise SnapshotError("not a detector snapshot: it does not start with EHYD")
-    if (version := int.from_bytes(data[len(MAGIC) : _HEAD])) > VERSION:
-        raise SnapshotError(
-            f"the snapshot has format {version} and this release reads up to {VERSION}: "
-            "it is damaged, or needs a newer ehystream"
-        )
-    if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:]):
-        raise SnapshotError("the snapshot is damaged: its checksum does not match")
-    try:
-        fields = msgspec.msgpack.decode(data[_HEAD:-4])
-        if reference := fields["state"]["reference"]:
-            migration.complete(reference, _build)
-        snapshot = _build(fields, _Snapshot)
-    except (msgspec.DecodeError, LookupError, TypeError) as error:
-        raise SnapshotError(f"the snapshot is damaged: {error}") from None
-    return snapshot.settings, snapshot.state
+    """Read a snapshot of any released format, or raise SnapshotError."""
+    version, body = ENVELOPE.unwrap(data)
+    if version == 1:
+        stored = format_1.migrate(body)
+    else:
+        stored = ENVELOPE.decode(body, schema.Snapshot, arrays.decode)
+    parameters = msgspec.structs.asdict(stored.settings)
+    for name, value in parameters.items():
+        try:
+            settings.check(name, value)
+        except ValueError as error:
+            raise ENVELOPE.newer(str(error)[:200]) from None
+    run = stored.run
+    state = State(
+        _live_reference(stored.reference) if stored.reference else None,
+        list(map(_live_curve, stored.warmup)),
+        Run(list(map(_live_curve, run.curves)), run.balance, run.recent, run.announced),
+        stored.frozen,
+        stored.seen,
+        stored.refreshes,
+    )
+    if any(curve.channels != state.channels for curve in state.warmup + state.run.curves):
+        raise ENVELOPE.damaged("its curves differ in their channels")
+    return parameters, state
 
 
-def size_of(part: object) -> int:
-    """The bytes in all the arrays within a part of the state."""
-    if isinstance(part, np.ndarray):
-        return part.nbytes
-    if isinstance(part, msgspec.Struct):
-        return sum(map(size_of, msgspec.structs.astuple(part)))
-    return 0
+def _stored_curves(curves: list[Curve]) -> list[schema.Curve]:
+    return [schema.Curve(c.values, c.names, c.grid, c.duration) for c in curves]
 
 
-def _build(fields: Any, kind: Any) -> Any:
-    return msgspec.convert(fields, kind, dec_hook=_to_array)
+def _live_curve(stored: schema.Curve) -> Curve:
+    values, grid = stored.values, stored.grid
+    arrays.check({"values": values}, {"values": ("f8", (-1, -1))})
+    windows.check_channels(stored.names, len(values))
+    if values.shape[1] < MIN_SAMPLES or not stored.duration > 0:
+        raise ENVELOPE.damaged("a curve has no duration")
+    if grid is not None:
+        arrays.check({"grid": grid}, {"grid": ("f8", values.shape[1:])})
+    return Curve(values, stored.names, grid, stored.duration, False)
 
 
-def _from_array(array: Any) -> Any:
-    if isinstance(array, np.generic):
-        return array.item()
-    dtype = array.dtype.newbyteorder("<")
-    return dtype.str, array.shape, array.astype(dtype, copy=False).tobytes()
+def _stored_reference(reference: Reference) -> schema.Reference:
+    cache = schema.Cache(reference.VERSION, dict(reference.cache()))
+    return schema.Reference(
+        reference.NAME, windows.plain(reference.window), reference.until_refresh, cache
+    )
 
 
-def _to_array(_type: type, fields: Any) -> Any:
-    if isinstance(fields, np.ndarray):
-        return fields
-    dtype, shape, content = fields
-    if dtype not in ("<f4", "<f8"):
-        raise ValueError(f"unknown array type {dtype!r}")
-    return np.frombuffer(content, dtype).reshape(shape).astype(dtype[1:])
+def _live_reference(stored: schema.Reference) -> Reference:
+    if stored.method not in METHODS:
+        raise ENVELOPE.newer(f"it uses the method {stored.method!r:.80}")
+    method, window = METHODS[stored.method], windows.live(stored.window)
+    if not 1 <= stored.until_refresh <= window.capacity:
+        raise ENVELOPE.damaged(f"its next refresh is {stored.until_refresh} curves away")
+    if stored.cache is None or stored.cache.version != method.VERSION:
+        return method.restore(window, stored.until_refresh, None)
+    arrays.check(stored.cache.arrays, method.cache_shapes(window))
+    return method.restore(window, stored.until_refresh, stored.cache.arrays)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ehystream import Detector
+
 NOISE = 0.05
 
 
@@ -22,3 +24,14 @@ def flags(verdicts):
 
 def events(verdicts):
     return [(i, event.type) for i, verdict in enumerate(verdicts) for event in verdict.events]
+
+
+def trained(curves=None, **settings):
+    detector = Detector(**settings)
+    detector.update_many(waves(400) if curves is None else curves)
+    return detector
+
+
+def brute_force(curve, reference):
+    gaps = [np.diff(np.array(reference), k) - np.diff(curve, k) for k in range(3)]
+    return [np.maximum(side * gap, 0).sum(axis=1).mean() for gap in gaps for side in (1, -1)]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ehystream.curves.parsing import Curve, Floats
-from ehystream.curves.resampling import keepsake
+from ehystream.curves.resampling import compact_copy
+from ehystream.curves.window import Window
 from ehystream.errors import CurveError
-from ehystream.methods.calibrated.scorer import CalibratedScorer
-from ehystream.methods.calibrated.threshold import HISTORY, Calibration, check_rate
-from ehystream.methods.interface import MIN_CURVES, CalibratedReference
+from ehystream.methods.calibrated.reference import CalibratedReference
+from ehystream.methods.calibrated.threshold import HISTORY, Calibration
+from ehystream.methods.interface import MIN_CURVES, Policy
 from ehystream.verdict import Verdict
 
 MAX_MEMBERS = 512  # of the reference, whose cost is their square; twice a stream's default window
@@ -22,31 +23,31 @@ def judge_together(curves: list[Curve], rate: float) -> list[Verdict]:
     """A verdict for each curve, against the normal ones among the others."""
     if len(curves) < MIN_CURVES:
         raise CurveError(f"need at least {MIN_CURVES} curves, got {len(curves)}")
-    check_rate(rate)
     # Drawn by lot, since every k-th curve might always be of the same recipe.
     drawn = np.random.default_rng(0).permutation(len(curves))[:HISTORY].tolist()
     candidates = sorted(drawn[:MAX_MEMBERS])
-    kept = {i: keepsake(curves[i], CalibratedScorer.MAX_POINTS) for i in candidates}
+    kept = {i: compact_copy(curves[i], CalibratedReference.MAX_POINTS) for i in candidates}
 
-    def found(members: list[int]) -> tuple[CalibratedReference, dict[int, int]]:
-        reference, _ = CalibratedReference.of([kept[i] for i in members], len(members))
+    def fit(members: list[int]) -> tuple[CalibratedReference, dict[int, int]]:
+        window = Window.of([kept[i] for i in members], CalibratedReference.MAX_POINTS, len(members))
+        reference, _ = CalibratedReference.of(window)
         return reference, {i: slot for slot, i in enumerate(members)}
 
     def scores_of(chosen: list[int]) -> Floats:
         return np.array([reference.score(curves[i], slots.get(i, -1)) for i in chosen])
 
-    reference, slots = found(candidates)
+    reference, slots = fit(candidates)
     scores = scores_of(candidates)
     bound = float(np.quantile(scores, CORE_SHARE))
     for _ in range(1 + MAX_ROUNDS):
         members = [i for i, score in zip(candidates, scores, strict=True) if score <= bound]
         if members == list(slots):
             break
-        reference, slots = found(members)
+        reference, slots = fit(members)
         scores = scores_of(candidates)
         bound = Calibration.of(scores).threshold(RETURN_RATE)
     reference.calibration = Calibration.of(np.append(scores, scores_of(drawn[MAX_MEMBERS:])))
     return [
-        reference.judge(curve, curve.values[None], rate, skip=slots.get(i, -1))[0]
+        reference.judge(curve, curve.values[None], Policy(rate), skip=slots.get(i, -1))[0]
         for i, curve in enumerate(curves)
     ]

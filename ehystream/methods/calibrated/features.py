@@ -1,7 +1,8 @@
 """The logarithmic areas that describe a curve to the calibrated method, as compiled kernels."""
 
+from typing import NamedTuple
+
 import numpy as np
-from msgspec import Struct
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, Window
@@ -17,7 +18,16 @@ SIDE_OFFSET = 0.1  # in spreads: ABEI or ABHI is 0 for the outermost curve, and 
 AREA_OFFSET = 0.02  # in spreads: keeps duplicated curves from dominating the logarithms
 
 
-class Scales(Struct):
+class Members(NamedTuple):
+    """A window's curves, and their outlines, features and textures, slot by slot."""
+
+    samples: Samples
+    outlines: Samples
+    table: Floats
+    textures: Floats
+
+
+class Scales(NamedTuple):
     """What the features need to know of the window, per channel.
 
     Attributes:
@@ -34,7 +44,7 @@ class Scales(Struct):
     @classmethod
     def of(cls, window: Window, outlines: Samples) -> "Scales":
         """Measure the window's members, and their (channels, cells, slots) outlines."""
-        channels, points, _ = window.ring.shape
+        channels, points, _ = window.ring.samples.shape
         scales = cls(
             np.zeros((channels, 4, points), np.float32),
             np.zeros((channels, points), np.float32),
@@ -42,14 +52,13 @@ class Scales(Struct):
         )
         for c in range(channels):
             _measure_scales(
-                window.ring[c],
+                window.ring.samples[c],
                 outlines[c],
                 window.size,
                 window.resolution[c],
                 window.flicker[c],
-                scales.weights[c],
-                scales.slopes[c],
-                scales.floors[c],
+                scales,
+                c,
             )
         return scales
 
@@ -61,10 +70,10 @@ def _measure_scales(
     size: int,
     resolution: float,
     flicker: float,
-    weights: Samples,
-    slopes: Samples,
-    floors: Floats,
+    scales: Scales,
+    c: int,
 ) -> None:
+    weights, slopes, floors = scales.weights[c], scales.slopes[c], scales.floors[c]
     row = np.empty(size, np.float32)
     for view in range(4):
         source, first = (outlines, 0) if view == 3 else (ring, view)
@@ -128,14 +137,10 @@ def _nearest_mean(distances: Samples, skip: int) -> float:
 
 @kernel
 def describe(
-    ring: Samples,
-    outlines: Samples,
+    members: Members,
     size: int,
-    weights: Samples,
-    slopes: Samples,
-    floors: Floats,
-    stored: Samples,
-    outline: Samples,
+    scales: Scales,
+    curve_and_outline: tuple[Samples, Samples],
     duration: float,
     skip: int,
     features: Floats,
@@ -145,6 +150,8 @@ def describe(
 
     `skip` is the curve's own slot if it is a member, and otherwise -1.
     """
+    ring, outlines, (stored, outline) = members.samples, members.outlines, curve_and_outline
+    weights, slopes, floors = scales
     channels, points = stored.shape
     cells = outline.shape[1]
     others = size - (skip >= 0)
@@ -171,9 +178,9 @@ def describe(
 
         distances[:] = 0
         for cell in range(cells):
-            members, own, cell_weight = outlines[c, cell], outline[c, cell], weight[3, cell]
+            theirs, own, cell_weight = outlines[c, cell], outline[c, cell], weight[3, cell]
             for j in range(size):
-                distances[j] += abs(members[j] - own) * cell_weight
+                distances[j] += abs(theirs[j] - own) * cell_weight
         nearest = _nearest_mean(distances, skip) / cells
         row[OUTLINE] = max(nearest, floors[c, 3]) + AREA_OFFSET
         row[DURATION] = duration

@@ -1,77 +1,97 @@
 """The calibrated method's scorer: what it knows of a window's members, and a curve's score."""
 
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from ehystream.curves.parsing import Floats
-from ehystream.curves.window import Samples, Window, normalise, store
+from ehystream.curves.window import Ring, Samples, Window, normalise, store
 from ehystream.kernels.compilation import kernel
 from ehystream.methods.calibrated import terms as fusion
 from ehystream.methods.calibrated.features import (
     DURATION,
     FEATURES,
     OUTLINE_CELLS,
+    Members,
     Scales,
     describe,
     outline_of,
 )
 from ehystream.methods.calibrated.terms import AREAS, TEXTURE, fuse, raw_terms
 from ehystream.methods.calibrated.texture import log_texture, member_textures
+from ehystream.methods.interface import Cache, Shapes
 
 
-class CalibratedScorer(Struct):
-    """The members' outlines and features, slot by slot, and the estimates made from them.
+class Estimates(NamedTuple):
+    """Each channel's comedian estimate, and the `fusion.spreads` of texture and the other terms."""
 
-    `textured` holds the `fusion.spreads` of the `textures`, and `quantiles` the other terms'.
-    """
-
-    MAX_POINTS: ClassVar[int] = 128  # more points cost time and found no more faults
-
-    outlines: Samples
-    table: Floats
-    scales: Scales
     centers: Floats
     precisions: Floats
     quantiles: Floats
-    textures: Floats
     textured: Floats
+
+
+class CalibratedScorer(Struct):
+    """What is known of a window's members, and the estimates made from that."""
+
+    members: Members
+    scales: Scales
+    estimates: Estimates
 
     @classmethod
     def fit(cls, window: Window, durations: Floats) -> "CalibratedScorer":
         """Describe every member against the others, and estimate from that."""
-        channels, _, capacity = window.ring.shape
-        members = np.ascontiguousarray(window.members.transpose(2, 0, 1))
-        outlines = _member_outlines(members, capacity)
-        scales = Scales.of(window, outlines)
-        scorer = cls(
-            outlines,
-            np.zeros((capacity, channels, FEATURES)),
-            scales,
-            np.zeros((channels, AREAS)),
-            np.zeros((channels, AREAS, AREAS)),
-            np.zeros((3, channels, TEXTURE)),
-            member_textures(window, scales),
-            np.zeros((3, channels)),
+        channels, _, capacity = window.ring.samples.shape
+        curves = np.ascontiguousarray(window.members.transpose(2, 0, 1))
+        outlines = _member_outlines(curves, capacity)
+        scales, table = Scales.of(window, outlines), np.zeros((capacity, channels, FEATURES))
+        members = Members(window.ring.samples, outlines, table, member_textures(window, scales))
+        _describe_members(curves, durations, members, scales)
+        return cls(members, scales, _estimate(members, window.size))
+
+    @classmethod
+    def from_cache(cls, window: Window, cache: Cache) -> "CalibratedScorer":
+        """Take up what `cache` gave."""
+        return cls(
+            Members(window.ring.samples, *(cache[name] for name in Members._fields[1:])),
+            Scales(*(cache[name] for name in Scales._fields)),
+            Estimates(*(cache[name] for name in Estimates._fields)),
         )
-        against = window.ring, outlines, scales.weights, scales.slopes, scales.floors
-        _describe_members(members, durations, *against, scorer.table)
-        fusion.estimate(scorer.table[: window.size], scorer.centers, scorer.precisions)
-        scorer._spread(window.size)
-        return scorer
+
+    @staticmethod
+    def cache_shapes(window: Window) -> Shapes:
+        """The arrays that `cache` gives for such a window."""
+        channels, points, capacity = window.ring.samples.shape
+        return {
+            "outlines": ("f4", (channels, min(OUTLINE_CELLS, points), capacity)),
+            "table": ("f8", (capacity, channels, FEATURES)),
+            "textures": ("f8", (capacity, channels)),
+            "weights": ("f4", (channels, 4, points)),
+            "slopes": ("f4", (channels, points)),
+            "floors": ("f8", (channels, 5)),
+            "centers": ("f8", (channels, AREAS)),
+            "precisions": ("f8", (channels, AREAS, AREAS)),
+            "quantiles": ("f8", (3, channels, TEXTURE)),
+            "textured": ("f8", (3, channels)),
+        }
+
+    def cache(self) -> Cache:
+        """Its arrays, apart from the window's own."""
+        arrays = self.members._asdict() | self.scales._asdict() | self.estimates._asdict()
+        del arrays["samples"]
+        return arrays
 
     def refreshed(self, window: Window) -> "CalibratedScorer":
         """Estimate anew. In a full window, members keep the features that they had on arrival.
 
         Those are comparable with a newcomer's, even under drift, and cost no second pass.
         """
-        if window.added <= len(self.table):
-            return self.fit(window, np.exp(self.table[:, 0, DURATION]))
-        self.scales = Scales.of(window, self.outlines)
-        fusion.estimate(self.table, self.centers, self.precisions)
-        self._spread(window.size)
-        return self
+        members = self.members
+        if window.added <= window.capacity:
+            return self.fit(window, np.exp(members.table[:, 0, DURATION]))
+        scales = Scales.of(window, members.outlines)
+        return CalibratedScorer(members, scales, _estimate(members, window.size))
 
     def measure(
         self,
@@ -85,50 +105,35 @@ class CalibratedScorer(Struct):
         """Score (n, channels, points) curves, up to and including the first above `threshold`.
 
         Gives a row for each (score, indices), the last one's strangest channel, and whether its
-        duration is to blame. With `learn`, those within the threshold join the window.
+        duration is to blame. With `learn`, those within the threshold are stored in the ring.
         `skip` is a member's own slot, or -1.
         """
-        scales, rows = self.scales, np.empty((len(placed), 7))
-        count, window.added, channel, by_duration = _measure(
-            placed,
-            rows,
-            duration,
-            window.ring,
-            window.added,
-            window.origin,
-            window.unit,
-            self.outlines,
-            self.table,
-            scales.weights,
-            scales.slopes,
-            scales.floors,
-            self.centers,
-            self.precisions,
-            self.quantiles,
-            self.textures,
-            self.textured,
-            fusion.TERM_WEIGHTS,
-            threshold,
-            learn,
-            skip,
-        )
+        rows = np.empty((len(placed), 7))
+        job = window.added, duration, threshold, learn, skip
+        known = self.members, self.scales, self.estimates, fusion.TERM_WEIGHTS
+        count, channel, by_duration = _measure(placed, rows, job, window.ring, *known)
         return rows[:count], channel, by_duration
 
     def member_scores(self, size: int) -> Floats:
         """The scores of the window's own members."""
-        scale = self.quantiles, self.textured, fusion.TERM_WEIGHTS
-        return np.array([fuse(terms, *scale)[0] for terms in self._terms(size)])
+        members, (centers, precisions, *spreads) = self.members, self.estimates
+        table = raw_terms(members.table[:size], members.textures[:size], centers, precisions)
+        scale = spreads[0], spreads[1], fusion.TERM_WEIGHTS
+        return np.array([fuse(terms, *scale)[0] for terms in table])
 
     def usual_duration(self) -> float:
         """The members' median duration."""
-        return float(np.exp(self.quantiles[1, 0, fusion.DURATION]))
+        return float(np.exp(self.estimates.quantiles[1, 0, fusion.DURATION]))
 
-    def _spread(self, size: int) -> None:
-        spreads = fusion.spreads(self._terms(size))
-        self.quantiles, self.textured = spreads[..., :TEXTURE].copy(), spreads[..., TEXTURE].copy()
 
-    def _terms(self, size: int) -> Floats:
-        return raw_terms(self.table[:size], self.textures[:size], self.centers, self.precisions)
+def _estimate(members: Members, size: int) -> Estimates:
+    table, channels = members.table[:size], len(members.samples)
+    centers, precisions = np.zeros((channels, AREAS)), np.zeros((channels, AREAS, AREAS))
+    fusion.estimate(table, centers, precisions)
+    spreads = fusion.spreads(raw_terms(table, members.textures[:size], centers, precisions))
+    return Estimates(
+        centers, precisions, spreads[..., :TEXTURE].copy(), spreads[..., TEXTURE].copy()
+    )
 
 
 @kernel
@@ -141,85 +146,52 @@ def _member_outlines(members: Samples, capacity: int) -> Samples:
 
 
 @kernel
-def _describe_members(
-    members: Samples,
-    durations: Floats,
-    ring: Samples,
-    outlines: Samples,
-    weights: Samples,
-    slopes: Samples,
-    floors: Floats,
-    table: Floats,
-) -> None:
-    against = ring, outlines, len(members), weights, slopes, floors
-    unused = np.empty((len(ring), 6))
-    for slot in range(len(members)):
-        member = members[slot]
-        own = member, outline_of(member), durations[slot], slot, table[slot], unused
-        describe(*(against + own))
+def _describe_members(curves: Samples, durations: Floats, members: Members, scales: Scales) -> None:
+    unused = np.empty((len(members.samples), 6))
+    for slot in range(len(curves)):
+        own = curves[slot], outline_of(curves[slot])
+        describe(
+            members, len(curves), scales, own, durations[slot], slot, members.table[slot], unused
+        )
 
 
 @kernel
 def _measure(
     placed: Floats,
     rows: Floats,
-    duration: float,
-    ring: Samples,
-    added: int,
-    origin: Floats,
-    unit: Floats,
-    outlines: Samples,
-    table: Floats,
-    weights: Samples,
-    slopes: Samples,
-    floors: Floats,
-    centers: Floats,
-    precisions: Floats,
-    quantiles: Floats,
-    textures: Floats,
-    textured: Floats,
+    job: tuple[int, float, float, bool, int],
+    ring: Ring,
+    members: Members,
+    scales: Scales,
+    estimates: Estimates,
     term_weights: Floats,
-    threshold: float,
-    learn: bool,
-    skip: int,
-) -> tuple[int, int, int, bool]:
-    channels, points, capacity = ring.shape
+) -> tuple[int, int, bool]:
+    added, duration, threshold, learn, skip = job
+    (weights, slopes, floors), (centers, precisions, quantiles, textured) = scales, estimates
+    channels, points, capacity = ring.samples.shape
     stored, texture = np.empty((channels, points), np.float32), np.empty((1, channels))
     features, indices = np.empty((channels, FEATURES)), np.empty((channels, 6))
     for i in range(len(placed)):
         size, slot = min(added, capacity), added % capacity
-        normalise(placed[i], origin, unit, stored)
+        normalise(placed[i], ring, stored)
         outline = outline_of(stored)
-        describe(
-            ring,
-            outlines,
-            size,
-            weights,
-            slopes,
-            floors,
-            stored,
-            outline,
-            duration,
-            skip,
-            features,
-            indices,
-        )
+        describe(members, size, scales, (stored, outline), duration, skip, features, indices)
         for c in range(channels):
             texture[0, c] = log_texture(stored[c], weights[c], slopes[c], floors[c])
         terms = raw_terms(features[None], texture, centers, precisions)[0]
         rows[i, 0], worst = fuse(terms, quantiles, textured, term_weights)
         for k in range(6):
-            rows[i, 1 + k] = indices[worst, k] * unit[worst]
+            rows[i, 1 + k] = indices[worst, k] * ring.unit[worst]
         if rows[i, 0] > threshold:
             break
         if learn:
-            store(ring, stored, slot)
-            store(outlines, outline, slot)
+            store(ring.samples, stored, slot)
+            store(members.outlines, outline, slot)
             for c in range(channels):
-                textures[slot, c] = texture[0, c]
+                members.textures[slot, c] = texture[0, c]
                 for k in range(FEATURES):
-                    table[slot, c, k] = features[c, k]
+                    members.table[slot, c, k] = features[c, k]
             added += 1
     # A wrong duration stretches the curve, and so raises every other term too.
     by_duration = terms[worst, fusion.DURATION] >= min(threshold, max(terms[worst]))
-    return i + 1, added, worst, by_duration
+    return i + 1, worst, by_duration

@@ -15,7 +15,7 @@ AREAS = NEAR  # the features before this one go into the comedian estimate
 TERM_WEIGHTS = np.array([1.0, 1.0, 1.0, 1.25, 3.0, 2.0])
 ALLOWANCE = 1.5  # in spreads: normal curves vary in steps and texture too, so only clear ones count
 # A term's spread reaches from its median to the quantile with this share beyond it. Unlike a mad,
-# that sees a second recipe. The founding curves were never judged and may hold more faults, so
+# that sees a second recipe. The first curves were never judged and may hold more faults, so
 # the share starts higher and falls as the window grows from the first size to the second.
 TAIL_SHARES, TAIL_SIZES = (0.2, 0.1), (50, 100)
 MIN_SPREAD = 0.02  # of a logarithm: a change of 2% in an area or a duration is never remarkable

@@ -36,13 +36,12 @@ def log_texture(curve: Samples, weights: Samples, slopes: Samples, floors: Float
 
 def member_textures(window: Window, scales: Scales) -> Floats:
     """(slots, channels)."""
-    return _member_textures(window.ring, window.size, scales.weights, scales.slopes, scales.floors)
+    return _member_textures(window.ring.samples, window.size, scales)
 
 
 @kernel
-def _member_textures(
-    ring: Samples, size: int, weights: Samples, slopes: Samples, floors: Floats
-) -> Floats:
+def _member_textures(ring: Samples, size: int, scales: Scales) -> Floats:
+    weights, slopes, floors = scales
     channels, points, capacity = ring.shape
     textures, curve = np.zeros((capacity, channels)), np.empty(points, np.float32)
     for slot in range(size):

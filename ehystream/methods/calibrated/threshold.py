@@ -23,12 +23,6 @@ DEFAULT_RATE = 0.005  # of false alarms: about one in a window of curves
 FAULT_RATE = 0.01  # scores that the fitted tail makes rarer than this are left out of it
 
 
-def check_rate(rate: float) -> None:
-    """Refuse a false-alarm rate that is no share."""
-    if not 0 < rate < 1:
-        raise ValueError(f"false_alarm_rate must lie between 0 and 1, not {rate!r}")
-
-
 class Calibration(Struct):
     """A ring of past scores, and what was estimated from them at the last refresh.
 
@@ -45,7 +39,7 @@ class Calibration(Struct):
 
     @classmethod
     def of(cls, scores: Floats) -> "Calibration":
-        """Start from the founding curves' scores."""
+        """Start from the first curves' scores."""
         calibration = cls(np.zeros(HISTORY, np.float32), np.zeros(0, np.float32))
         for score in scores:
             calibration.add(score)

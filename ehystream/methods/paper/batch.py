@@ -1,43 +1,84 @@
-"""The published batch method on a sensor's curves as files hold them: uneven, and in channels."""
+"""The published method for a fixed set of curves."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ehystream.batch import ehyout
+from ehystream.areas import areas
+from ehystream.comedian import ComedianEstimate, comedian
 from ehystream.curves.parsing import Curve, Floats
-from ehystream.curves.window import Window
+from ehystream.curves.window import Ring
+from ehystream.errors import CurveError
 from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.reasons import explain
-from ehystream.methods.calibrated.batch import MAX_MEMBERS
 from ehystream.verdict import Indices, Verdict
+
+MIN_CURVES = 8  # with fewer, a covariance of six indices puts every curve at the same distance
+MIN_POINTS = 3  # a second difference takes three samples
+# Derivatives that differ by less than this share of the samples differ by rounding alone.
+ROUNDING = 64 * np.finfo(np.float64).eps
+MAX_PEERS = 512  # normal curves that an outlier is compared with, for its reasons
+
+
+def score_table(table: Floats, derivatives: str = "differences") -> tuple[Floats, ComedianEstimate]:
+    """The six indices of (n, points) curves, and the comedian estimate of those."""
+    n, points = table.shape
+    if n < MIN_CURVES:
+        raise CurveError(f"need at least {MIN_CURVES} curves, got {n}")
+    if points < MIN_POINTS:
+        raise CurveError(f"curves need at least {MIN_POINTS} points, got {points}")
+
+    indices = np.column_stack(
+        [index for view in _views(table, derivatives) for index in areas(view, view)]
+    )
+    indices[:, indices.max(axis=0) < ROUNDING * points * np.abs(table).mean()] = 0
+    return indices, comedian(indices)
+
+
+def _views(table: Floats, derivatives: str) -> Iterator[Floats]:
+    yield table
+    if derivatives == "spline":
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+        grid = np.arange(table.shape[1])
+        spline = CubicSpline(grid, table, axis=1)
+        yield from (spline(grid, order) for order in (1, 2))
+    else:
+        yield from (np.diff(table, order) for order in (1, 2))
 
 
 def judge_together(curves: list[Curve], *, with_reasons: bool) -> list[Verdict]:
-    """Each channel is scored alone, and a curve's verdict is that of its strangest."""
+    """Judge curves as files hold them: uneven, and in channels.
+
+    Each channel is scored alone, and a curve's verdict is that of its strangest.
+    """
     points = int(np.median([curve.values.shape[1] for curve in curves]))
     even = np.linspace(0, 1, points)
     table = np.array([_evenly(curve, even) for curve in curves])
-    results = [ehyout(table[:, channel]) for channel in range(table.shape[1])]
+    results = [score_table(table[:, channel]) for channel in range(table.shape[1])]
+    flags = np.array([estimate.distances > estimate.cutoff for _, estimate in results])
     names = curves[0].names or (tuple(map(str, range(len(results)))) if results[1:] else (None,))
     if with_reasons:
-        flags = np.sum([result.outliers for result in results], axis=0)
-        usual = np.argsort(flags, kind="stable")[: max((flags == 0).sum(), len(curves) // 2)]
-        members = table[np.random.default_rng(0).permutation(usual)[:MAX_MEMBERS]]
-        window = Window.of(members, len(members))
+        counts = flags.sum(axis=0)
+        usual = np.argsort(counts, kind="stable")[: max((counts == 0).sum(), len(curves) // 2)]
+        peers = table[np.random.default_rng(0).permutation(usual)[:MAX_PEERS]]
+        ring = Ring.of(peers, len(peers))[0]
     verdicts = []
     for row, curve in enumerate(curves):
-        strangeness = [(result.outliers[row], result.distances[row]) for result in results]
-        worst = strangeness.index(max(strangeness))
-        result = results[worst]
+        worst = max(
+            range(len(results)), key=lambda c: (flags[c, row], results[c][1].distances[row])
+        )
+        indices, estimate = results[worst]
         verdict = Verdict(
-            "outlier" if result.outliers[row] else "normal",
-            float(result.distances[row]),
-            result.cutoff,
-            indices=Indices(*result.indices[row].tolist()),
+            "outlier" if flags[worst, row] else "normal",
+            float(estimate.distances[row]),
+            estimate.cutoff,
+            indices=Indices(*indices[row].tolist()),
             channel=names[worst],
         )
         if with_reasons and verdict.is_outlier:
-            found = diagnose(window, table[row], worst, -1)
-            explain(verdict, curve, table[row], even, worst, found)
+            cause = diagnose(ring, len(peers), table[row], worst, -1)
+            explain(verdict, curve, table[row], even, worst, cause)
         verdicts.append(verdict)
     return verdicts
 

@@ -1,7 +1,8 @@
 """Keeps the window members' own indices exact, from the one pass that scores each newcomer."""
 
+from typing import NamedTuple
+
 import numpy as np
-from msgspec import Struct
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, Window
@@ -11,7 +12,7 @@ from ehystream.kernels.reductions import total
 _ROWS = 7  # points per pass over the members: the most that x86 keeps in registers
 
 
-class Ledger(Struct):
+class MemberAreas(NamedTuple):
     """Each member's summed area to the others, in the three views, by channel and slot.
 
     Curves leave in their order of arrival and refreshes come every `period` curves. So it is known
@@ -30,14 +31,14 @@ class Ledger(Struct):
     period: int
 
     @classmethod
-    def of(cls, window: Window, period: int, until_refresh: int) -> tuple["Ledger", Floats]:
+    def of(cls, window: Window, period: int, until_refresh: int) -> tuple["MemberAreas", Floats]:
         """Compare all members anew. Also gives their (channels, 6, size) indices."""
-        channels, _, capacity = window.ring.shape
+        channels, _, capacity = window.ring.samples.shape
         older = np.zeros((channels, -(-capacity // period), 3, capacity), np.float32)
         newer = np.zeros((channels, 3, capacity), np.float32)
-        sums = np.zeros(newer.shape)
-        areas = _open(window.ring, window.added, older, newer, sums, until_refresh, period)
-        return cls(older, newer, sums, period), _member_indices(areas, sums, window.size)
+        areas = cls(older, newer, np.zeros(newer.shape), period)
+        totals = _compare_members(window.ring.samples, window.added, areas, until_refresh)
+        return areas, _member_indices(totals, areas.sums, window.size)
 
     def close_period(self) -> Floats:
         """The (channels, 6, capacity) indices of a window that has been full for a period."""
@@ -61,18 +62,10 @@ def _member_indices(areas: Samples, sums: Floats, size: int) -> Floats:
 
 
 @kernel
-def _open(
-    ring: Samples,
-    added: int,
-    older: Samples,
-    newer: Samples,
-    sums: Floats,
-    until_refresh: int,
-    period: int,
-) -> Samples:
+def _compare_members(ring: Samples, added: int, areas: MemberAreas, until_refresh: int) -> Samples:
     channels, points, capacity = ring.shape
     size = min(added, capacity)
-    areas, own = np.zeros(newer.shape, np.float32), np.empty(3)
+    totals, own = np.zeros(areas.newer.shape, np.float32), np.empty(3)
     curve, apart = np.empty(points, np.float32), np.empty((3, capacity), np.float32)
     for c in range(channels):
         for age in range(size):
@@ -81,10 +74,10 @@ def _open(
                 curve[t] = ring[c, t, slot]
             compare(ring[c], size, curve, apart)
             view_sums(curve, own)
-            enter(older[c], newer[c], sums[c], apart, own, slot, age, age - until_refresh, period)
+            enter(areas, c, apart, own, slot, age, age - until_refresh)
             for view in range(3):
-                areas[c, view, slot] = total(apart[view], size)
-    return areas
+                totals[c, view, slot] = total(apart[view], size)
+    return totals
 
 
 @summing_kernel
@@ -130,24 +123,23 @@ def view_sums(curve: Samples, own: Floats) -> None:
 
 @summing_kernel
 def enter(
-    older: Samples,
-    newer: Samples,
-    sums: Floats,
+    areas: MemberAreas,
+    channel: int,
     apart: Samples,
     own: Floats,
     slot: int,
-    elders: int,
+    earlier: int,
     remaining: int,
-    period: int,
 ) -> None:
-    """Book one channel of the curve in `slot` against the `elders` members in the slots before it.
+    """Note one channel of the curve in `slot` against the `earlier` members in the slots before it.
 
     The next refresh will see `remaining` of them.
     """
-    capacity = newer.shape[1]
+    older, newer, sums = areas.older[channel], areas.newer[channel], areas.sums[channel]
+    capacity, period = newer.shape[1], areas.period
     stop, done, a, b, c = slot, 0, np.float32(0), np.float32(0), np.float32(0)
     for k in range(len(older) - 1, -1, -1):
-        wanted = min(remaining - k * period, elders)
+        wanted = min(remaining - k * period, earlier)
         while done < wanted:
             stop = stop or capacity
             start = max(stop - (wanted - done), 0)
@@ -157,8 +149,8 @@ def enter(
         older[k, 0, slot], older[k, 1, slot], older[k, 2, slot] = a, b, c
     for view in range(3):
         theirs, area = newer[view], apart[view]
-        for j in range(np.uint64(max(slot - elders, 0)), np.uint64(slot)):
+        for j in range(np.uint64(max(slot - earlier, 0)), np.uint64(slot)):
             theirs[j] += area[j]
-        for j in range(np.uint64(min(capacity + slot - elders, capacity)), np.uint64(capacity)):
+        for j in range(np.uint64(min(capacity + slot - earlier, capacity)), np.uint64(capacity)):
             theirs[j] += area[j]
         theirs[slot], sums[view, slot] = 0, own[view]

@@ -1,25 +1,22 @@
 """The published scoring in a stream: comedian distance on the six indices, published cutoff."""
 
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 from scipy.special import chdtri
 
 from ehystream import comedian
 from ehystream.curves.parsing import Floats
-from ehystream.curves.window import Samples, Window, normalise, store
+from ehystream.curves.window import Ring, Window, normalise, store
 from ehystream.kernels.compilation import kernel
 from ehystream.kernels.reductions import median, total
-from ehystream.methods.paper.member_areas import Ledger, compare, enter, view_sums
+from ehystream.methods.paper.member_areas import MemberAreas, compare, enter, view_sums
 
 _CHI2_MEDIAN = float(chdtri(6, 0.5))
 
 
-class PaperScorer(Struct):
+class PaperScorer(NamedTuple):
     """A comedian estimate. Channels count as one joined curve, each divided by its mean area."""
-
-    MAX_POINTS: ClassVar[int] = 1024  # curves up to this long are not resampled
 
     weights: Floats
     center: Floats
@@ -36,34 +33,17 @@ class PaperScorer(Struct):
         return scorer, fit.distances
 
     def measure(
-        self, window: Window, ledger: Ledger, placed: Floats, until_refresh: int, learn: bool
+        self, window: Window, areas: MemberAreas, placed: Floats, until_refresh: int, learn: bool
     ) -> tuple[Floats, int]:
         """Score (n, channels, points) curves, up to and including the first outlier.
 
         Gives a row for each (score, p-value, indices), and the last one's strangest channel.
-        With `learn`, each then joins the window.
+        With `learn`, each is then stored in the ring.
         """
         rows = np.empty((len(placed), 8))
         count, channel = _measure(
-            placed,
-            rows,
-            window.ring,
-            window.added,
-            window.origin,
-            window.unit,
-            ledger.older,
-            ledger.newer,
-            ledger.sums,
-            ledger.period,
-            until_refresh,
-            self.weights,
-            self.center,
-            self.precision,
-            self.cutoff,
-            self.median,
-            learn,
+            placed, rows, window.ring, window.added, areas, self, until_refresh, learn
         )
-        window.added += learn * count
         return rows[:count], channel
 
 
@@ -85,41 +65,33 @@ def _join(indices: Floats, weights: Floats) -> Floats:
 def _measure(
     placed: Floats,
     rows: Floats,
-    ring: Samples,
+    ring: Ring,
     added: int,
-    origin: Floats,
-    unit: Floats,
-    older: Samples,
-    newer: Samples,
-    sums: Floats,
-    period: int,
+    areas: MemberAreas,
+    scorer: PaperScorer,
     until_refresh: int,
-    weights: Floats,
-    center: Floats,
-    precision: Floats,
-    cutoff: float,
-    usual: float,
     learn: bool,
 ) -> tuple[int, int]:
-    channels, points, capacity = ring.shape
+    channels, points, capacity = ring.samples.shape
+    weights, center, precision, cutoff, usual = scorer
     indices, gap, own = np.empty((channels, 6)), np.empty(6), np.empty(3)
     stored, apart = np.empty((channels, points), np.float32), np.empty((3, capacity), np.float32)
     for i in range(len(placed)):
         size, slot = min(added, capacity), added % capacity
-        normalise(placed[i], origin, unit, stored)
+        normalise(placed[i], ring, stored)
         for c in range(channels):
-            compare(ring[c], size, stored[c], apart)
+            compare(ring.samples[c], size, stored[c], apart)
             view_sums(stored[c], own)
             for view in range(3):
                 area = total(apart[view], size)
-                signed = total(sums[c, view], size) - size * own[view]
+                signed = total(areas.sums[c, view], size) - size * own[view]
                 indices[c, 2 * view] = max(area + signed, 0.0) / (2 * size)
                 indices[c, 2 * view + 1] = max(area - signed, 0.0) / (2 * size)
             if learn:
-                elders, remaining = min(size, capacity - 1), capacity - until_refresh + i
-                enter(older[c], newer[c], sums[c], apart, own, slot, elders, remaining, period)
+                earlier, remaining = min(size, capacity - 1), capacity - until_refresh + i
+                enter(areas, c, apart, own, slot, earlier, remaining)
         if learn:
-            store(ring, stored, slot)
+            store(ring.samples, stored, slot)
             added += 1
 
         largest, worst, score = 0.0, 0, 0.0
@@ -132,7 +104,7 @@ def _measure(
             if area > largest:
                 largest, worst = area, c
         for j in range(6):
-            rows[i, 2 + j] = indices[worst, j] * unit[worst]
+            rows[i, 2 + j] = indices[worst, j] * ring.unit[worst]
             for k in range(6):
                 score += gap[j] * gap[k] * precision[j, k]
         rows[i, 0] = score = max(score, 0.0)

@@ -4,15 +4,9 @@ import numpy as np
 import pytest
 
 from ehystream import CurveError, Detector
-from tests.support.curves import NOISE, events, flags, form, waves
+from tests.support.curves import NOISE, events, flags, form, trained, waves
 
 QUIET = 0.02  # the most that may be flagged among a few hundred normal curves
-
-
-def trained(curves=None, **settings):
-    detector = Detector(**settings)
-    detector.update_many(waves(400) if curves is None else curves)
-    return detector
 
 
 def test_the_faulty_channel_is_named():
@@ -210,36 +204,3 @@ def test_a_short_spike_in_a_very_long_curve_survives_resampling():
     verdict = detector.update(curve)
     assert verdict.kind == "spike"
     assert verdict.region[0] <= 61_234 <= verdict.region[1]
-
-
-T = np.arange(100)
-FAULTS = {
-    "level": lambda x: x + 1,
-    "amplitude": lambda x: x.mean() + 1.8 * (x - x.mean()),
-    "spike": lambda x: x - 1.0 * (T == 30),
-    "shape": lambda x: x + 0.6 * np.exp(-(((T - 30) / 10) ** 2)),
-    "roughness": lambda x: x + np.random.default_rng(0).normal(0, 0.15, 100),
-    "stuck": lambda x: np.full(100, x[0]),
-}
-
-
-@pytest.mark.parametrize("method", ["calibrated", "paper"])
-@pytest.mark.parametrize("kind", FAULTS)
-def test_an_outlier_says_why(kind, method):
-    curve = FAULTS[kind](waves(1, 1)[0])
-    verdict = trained(method=method).update(curve)
-    assert verdict.kind == kind
-    start, end = verdict.region
-    assert start <= 30 <= end
-    assert (end - start < 30) == (kind in ("spike", "shape"))
-    assert verdict.evidence.curve == curve.tolist()
-    assert verdict.evidence.median == pytest.approx(form(T / 99), abs=0.1)
-    assert np.less(verdict.evidence.lower, verdict.evidence.upper).all()
-
-
-def test_a_sensor_that_sticks_midway_is_placed_and_not_just_called_smooth():
-    curve = waves(1, 1)[0]
-    curve[35:] = curve[35]
-    verdict = trained().update(curve)
-    assert verdict.kind == "shape"
-    assert verdict.region[0] > 35

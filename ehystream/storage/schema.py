@@ -1,0 +1,99 @@
+"""A detector snapshot's body, in the newest format: plain data, apart from the live objects.
+
+The body is a `Snapshot` in MessagePack. What the detector has learnt is stored as such. What a
+method derives from that is in a `Cache`, so a change of the scoring changes nothing here. Any
+change to these structs is a new format version.
+"""
+
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from ehystream.storage.envelope import Envelope
+
+ENVELOPE = Envelope("detector snapshot", b"EHYD", 2)
+
+Count = Annotated[int, Meta(ge=0)]
+# Stored as [dtype, shape, little-endian bytes].
+Array: TypeAlias = np.ndarray[Any, Any]
+
+
+class _Stored(Struct, forbid_unknown_fields=True):
+    pass
+
+
+class Settings(_Stored):
+    """The arguments of `Detector`."""
+
+    window: int
+    false_alarm_rate: float
+    method: str
+    warmup: int
+    adopt: str
+
+
+class Curve(_Stored):
+    """A curve that waits in a warm-up or in a run of flags. `values` is (channels, samples)."""
+
+    values: Array
+    names: tuple[str, ...] | None
+    grid: Array | None
+    duration: float
+
+
+class Window(_Stored):
+    """The reference curves.
+
+    Slot s of channel c holds the curve `origin[c] + unit[c] * samples[c, :, s]`, sampled at
+    `positions`. Curve number n went into slot n modulo the capacity, and `added` have come so far.
+    """
+
+    names: tuple[str, ...] | None
+    positions: Array
+    verbatim: bool
+    even: bool
+    samples: Array
+    durations: Array
+    origin: Array
+    unit: Array
+    resolution: Array
+    flicker: Array
+    added: Count
+
+
+class Cache(_Stored):
+    """What a method has derived from a window. It is used only by that version of the method."""
+
+    version: int
+    arrays: dict[str, Array]
+
+
+class Reference(_Stored):
+    """A window, and the method that scores against it."""
+
+    method: str
+    window: Window
+    until_refresh: Count
+    cache: Cache | None
+
+
+class Run(_Stored):
+    """An open run of flags."""
+
+    curves: list[Curve]
+    balance: Annotated[float, Meta(ge=0)]
+    recent: Count
+    announced: bool
+
+
+class Snapshot(_Stored):
+    """A whole detector."""
+
+    settings: Settings
+    reference: Reference | None
+    warmup: list[Curve]
+    run: Run
+    frozen: bool
+    seen: Count
+    refreshes: Count

@@ -1,0 +1,47 @@
+"""Tells a burst of flags, which passes, from a lasting change."""
+
+from msgspec import Struct
+
+from ehystream.curves.parsing import Curve
+
+DECAY = 0.25  # of the balance, for each normal curve: it grows only while over a fifth are flagged
+BURST_BALANCE = 8  # faults that come singly seldom reach this; above it flags teach nothing
+LASTING_BALANCE = 120  # half as much again as the longest burst that should pass
+KEPT_CURVES = 100  # a new reference is fitted to this many of the run's latest curves
+RECENT = 40  # a fifth of this many curves is a burst's worth of flags
+MAX_PAUSE = 16  # a recipe that makes up a third of the curves all but never stays away so long
+
+
+class Run(Struct):
+    """The present run of flags, if there is one.
+
+    Attributes:
+        curves: Its latest curves, flagged or not.
+        balance: Rises by one with each flag, and falls by `DECAY` with each normal curve.
+        recent: A bit for each of its last `RECENT` curves, set for a flag. The lowest is the last.
+        announced: Whether it has had its `regime_pending` event.
+    """
+
+    curves: list[Curve] = []
+    balance: float = 0.0
+    recent: int = 0
+    announced: bool = False
+
+    @property
+    def is_burst(self) -> bool:
+        """Whether there are too many flags for single faults."""
+        return self.balance >= BURST_BALANCE
+
+    @property
+    def is_lasting(self) -> bool:
+        """Whether there are too many flags for a burst."""
+        return self.balance >= LASTING_BALANCE
+
+    def add(self, curve: Curve, flagged: bool) -> None:
+        """Follow the run by one curve. It ends when its balance is used up."""
+        self.balance = min(max(self.balance + (1 if flagged else -DECAY), 0.0), LASTING_BALANCE)
+        self.recent = (self.recent << 1 | flagged) % 2**RECENT
+        self.curves.append(curve)
+        del self.curves[:-KEPT_CURVES]
+        if not self.balance:
+            self.curves, self.recent, self.announced = [], 0, False

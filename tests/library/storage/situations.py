@@ -1,0 +1,77 @@
+"""The detectors whose snapshots are kept as fixtures, a folder for each format.
+
+`python -m tests.library.storage.situations` writes those of the installed release. Run it once for
+each new format, and never again for one that has been released.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ehystream import Detector
+
+FIXTURES = Path(__file__).parent / "snapshots"
+POINTS = 12
+
+
+def plain(count, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.05, (count, POINTS))
+    return list(np.sin(np.linspace(0, 6, POINTS)) + noise)
+
+
+def in_channels(count, seed):
+    pairs = zip(plain(count, seed), plain(count, seed + 100), strict=True)
+    return [{"angle": 100 * a, "torque": b} for a, b in pairs]
+
+
+def shifted(curve):
+    return {**curve, "torque": curve["torque"] + 3} if isinstance(curve, dict) else curve + 3
+
+
+def _fed(curves, **settings):
+    detector = Detector(32, 0.01, **settings)
+    detector.update_many(curves)
+    return detector
+
+
+def _taught():
+    detector = Detector(32, 0.01, adopt="manual")
+    detector.teach(plain(60, 0), freeze=True)
+    return detector
+
+
+# How each is made, and the kind of curve that it takes.
+SITUATIONS = {
+    "warming": (lambda: _fed(plain(10, 0), warmup=25), plain),
+    "active": (lambda: _fed(plain(150, 0)), plain),
+    "mid-burst": (lambda: _fed(plain(150, 0) + list(map(shifted, plain(40, 2)))), plain),
+    "taught-frozen": (_taught, plain),
+    "channels": (lambda: _fed(in_channels(150, 0)), in_channels),
+    "paper": (lambda: _fed(plain(150, 0), method="paper"), plain),
+}
+
+
+def facts(detector):
+    """What a user can see of a detector."""
+    names = "window false_alarm_rate method warmup adopt state progress seen refreshes"
+    return {name: getattr(detector, name) for name in names.split()}
+
+
+def main():
+    folder = FIXTURES / f"format-{int.from_bytes(Detector().to_bytes()[4:6])}"
+    folder.mkdir(exist_ok=True)
+    expected = {}
+    for name, (make, curves) in SITUATIONS.items():
+        detector = make()
+        (folder / f"{name}.bin").write_bytes(detector.to_bytes())
+        expected[name] = {"facts": facts(detector)}
+        verdicts = detector.update_many(curves(40, 1))
+        expected[name]["indices"] = verdicts[0].indices
+        if detector.method == "paper":
+            expected[name]["scores"] = [verdict.score for verdict in verdicts]
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+
+
+if __name__ == "__main__":
+    main()

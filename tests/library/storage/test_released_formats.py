@@ -1,0 +1,84 @@
+"""Snapshots that releases wrote open whole."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ehystream import Detector
+from ehystream.storage.schema import ENVELOPE
+from tests.library.storage.situations import FIXTURES, SITUATIONS, facts, plain, shifted
+from tests.support.curves import events, flags, waves
+
+pytestmark = pytest.mark.filterwarnings("error")
+formats = pytest.mark.parametrize("version", range(1, ENVELOPE.version + 1))
+
+
+def stored(version, name):
+    folder = FIXTURES / f"format-{version}"
+    data = (folder / f"{name}.bin").read_bytes()
+    assert int.from_bytes(data[4:6]) == version
+    return Detector.from_bytes(data), json.loads((folder / "expected.json").read_text())[name]
+
+
+@formats
+@pytest.mark.parametrize("name", SITUATIONS)
+def test_settings_counters_and_window_are_as_they_were(version, name):
+    detector, expected = stored(version, name)
+    assert facts(detector) == expected["facts"]
+    again, curves = Detector.from_bytes(detector.to_bytes()), SITUATIONS[name][1](40, 1)
+    verdicts = detector.update_many(curves)
+    assert verdicts == again.update_many(curves)
+    assert detector.update(shifted(curves[0])).is_outlier
+    if name == "paper":
+        assert [v.score for v in verdicts] == pytest.approx(expected["scores"], rel=1e-4)
+    else:
+        assert flags(verdicts).sum() <= 2
+    if name not in ("warming", "channels"):  # the areas to all the window's curves
+        assert verdicts[0].indices == pytest.approx(expected["indices"], rel=1e-4)
+
+
+@formats
+def test_a_warm_up_ends_when_it_would_have(version):
+    verdicts = stored(version, "warming")[0].update_many(plain(20, 1))
+    assert [v.status for v in verdicts].count("warming") == 15
+
+
+@formats
+def test_a_burst_becomes_a_lasting_change_when_it_would_have(version):
+    verdicts = stored(version, "mid-burst")[0].update_many(map(shifted, plain(100, 3)))
+    assert events(verdicts) == [(79, "regime_change")]
+
+
+@formats
+def test_a_burst_can_still_be_accepted(version):
+    detector, _ = stored(version, "mid-burst")
+    detector.accept()
+    assert detector.update(shifted(plain(1, 3)[0])).status == "normal"
+
+
+@formats
+def test_both_channels_keep_their_names(version):
+    detector, _ = stored(version, "channels")
+    curve = SITUATIONS["channels"][1](1, 1)[0]
+    assert detector.update(shifted(curve)).channel == "torque"
+    assert detector.update({**curve, "angle": -curve["angle"]}).channel == "angle"
+
+
+@pytest.mark.parametrize("method", ["calibrated", "paper"])
+def test_the_earliest_snapshots_of_format_1_open_and_go_on(method):
+    """They lack arrays that the format gained before its release."""
+    detector = Detector.from_bytes((FIXTURES / "earliest" / f"{method}.bin").read_bytes())
+    expected = json.loads((FIXTURES / "earliest" / f"{method}.json").read_text())
+    assert (detector.window, detector.method, detector.seen) == (32, method, 210)
+    verdicts = detector.update_many(expected["curves"])
+    assert [v.status for v in verdicts] == expected["statuses"]
+    if method == "paper":
+        assert [v.score for v in verdicts] == pytest.approx(expected["scores"], rel=1e-3)
+
+    again, refreshes = Detector.from_bytes(detector.to_bytes()), detector.refreshes
+    curves = [{"a": a, "b": b} for a, b in zip(waves(100, 0, 12), waves(100, 1, 12), strict=True)]
+    verdicts = detector.update_many(curves)
+    assert verdicts == again.update_many(curves)
+    assert np.isfinite([verdict.score for verdict in verdicts]).all()
+    assert detector.refreshes > refreshes + 4
