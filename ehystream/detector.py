@@ -84,8 +84,7 @@ class Detector(AnomalyDetector):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Check a setting. river needs each kept under its own name, so they are no properties."""
-        if name in self._mutable_attributes or name not in vars(self):
-            settings.check(name, value)
+        settings.check(name, value)
         super().__setattr__(name, value)
 
     @property

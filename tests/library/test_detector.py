@@ -137,9 +137,26 @@ def test_clean_curves_are_flagged_at_about_the_chosen_rate(rate):
     assert all(v.is_outlier == (v.score > v.threshold) == (v.p_value <= rate) for v in verdicts)
 
 
-def test_a_bad_setting_is_refused_when_assigned_later():
-    with pytest.raises(ValueError, match="adopt"):
-        Detector().adopt = "never"
+@pytest.mark.parametrize(
+    ("name", "value"), [("window", 5), ("warmup", 0), ("method", "x"), ("adopt", "never")]
+)
+def test_a_bad_setting_is_refused_when_assigned_later(name, value):
+    detector = Detector()
+    detector.update_many(waves(60))
+    before = detector.to_bytes()
+    with pytest.raises(ValueError, match=name):
+        setattr(detector, name, value)
+    assert detector.to_bytes() == before
+
+
+def test_a_new_window_or_method_waits_for_the_next_fit_and_can_be_stored():
+    detector, same = Detector(), Detector()
+    assert detector.update_many(waves(60)) == same.update_many(waves(60))
+    detector.window, detector.method = 30, "paper"
+    detector = Detector.from_bytes(detector.to_bytes())
+    assert detector.update_many(waves(40, 1)) == same.update_many(waves(40, 1))
+    detector.reset()
+    assert detector.update_many(waves(60)) == Detector(30, method="paper").update_many(waves(60))
 
 
 def test_teaching_needs_a_grid_for_each_curve():

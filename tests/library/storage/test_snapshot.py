@@ -86,6 +86,13 @@ def test_format_1_with_a_seventh_term_is_refused():
         Detector.from_bytes(rewritten(data, fields))
 
 
+def test_format_1_opens_though_a_wrong_window_was_assigned():
+    data = (FIXTURES / "format-1" / "active.bin").read_bytes()
+    fields = msgspec.msgpack.decode(data[6:-4])
+    fields["settings"]["window"] = 5
+    assert Detector.from_bytes(rewritten(data, fields)).window == 32
+
+
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("setting", [{"sensitivity": 3}, {"method": "future"}])
 def test_an_unknown_setting_is_no_damage(version, setting):
