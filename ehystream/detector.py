@@ -16,7 +16,7 @@ from ehystream.methods.calibrated.threshold import DEFAULT_RATE
 from ehystream.methods.interface import MIN_CURVES, Policy
 from ehystream.storage import snapshot
 from ehystream.stream import settings
-from ehystream.stream.runs import KEPT_CURVES, Run
+from ehystream.stream.runs import BURST_BALANCE, KEPT_CURVES, RECENT, Run
 from ehystream.stream.state import State
 from ehystream.verdict import Event, Verdict
 
@@ -231,18 +231,31 @@ class Detector(AnomalyDetector):
         self._fit(taught)
         self._state.frozen = freeze
 
-    def accept(self) -> None:
-        """Make the present run of flagged curves the new normal. Without one, nothing changes.
+    def accept(self) -> bool:
+        """Make the present run of flagged curves the new normal.
 
-        A run too short to fit a reference to becomes the start of a new warm-up.
+        A run is at least 8 flags among the last 40 curves, and one among the last 16. Without
+        one, nothing changes and a warning says so. A run that is too short to fit a reference to
+        becomes the start of a new warm-up.
+
+        Returns
+        -------
+        Whether there was a run to accept.
         """
         state = self._state
-        if state.reference is None or not state.run.curves:
-            return
+        if not state.run.is_going_on:
+            log.warning(
+                "nothing to accept: that needs a run of at least %d flags among the last %d "
+                "curves, which is still going on",
+                BURST_BALANCE,
+                RECENT,
+            )
+            return False
         if len(state.run.curves) >= min(self.warmup, self.window):
             self._fit(state.run.curves)
         else:
             state.reference, state.warmup, state.run = None, state.run.curves, Run()
+        return True
 
     def freeze(self) -> None:
         """Stop learning, but go on judging. A warm-up is still completed."""

@@ -37,6 +37,11 @@ class Run(Struct):
         """Whether there are too many flags for a burst."""
         return self.balance >= LASTING_BALANCE
 
+    @property
+    def is_going_on(self) -> bool:
+        """Whether there are enough flags, and late enough, for an operator to mean them."""
+        return self.recent.bit_count() >= BURST_BALANCE and self.recent % 2**MAX_PAUSE > 0
+
     def add(self, curve: Curve, flagged: bool) -> None:
         """Follow the run by one curve. It ends when its balance is used up."""
         self.balance = min(max(self.balance + (1 if flagged else -DECAY), 0.0), LASTING_BALANCE)

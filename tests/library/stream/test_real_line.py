@@ -169,6 +169,17 @@ def test_accepting_a_short_run_starts_a_warm_up_from_it():
     assert (detector.state, detector.progress) == ("warming", 0.2)
 
 
+@pytest.mark.parametrize(("faults", "since"), [(0, 0), (1, 0), (7, 0), (80, 20)])
+def test_a_stray_accept_costs_nothing_and_says_why(faults, since, caplog):
+    detector = Detector()
+    detector.teach(waves(100), freeze=True)
+    detector.update_many([*waves(faults, 1) + 1, *waves(since, 2)])
+    before = detector.to_bytes()
+    assert detector.accept() is False
+    assert detector.to_bytes() == before
+    assert "nothing to accept" in caplog.text
+
+
 def test_slow_drift_is_an_event_and_no_storm():
     steady = Detector().update_many(waves(3000))
     drifting = Detector().update_many(waves(3000) + np.linspace(0, 1, 3000)[:, None])
