@@ -346,12 +346,12 @@ class Detector(AnomalyDetector):
         run = self._state.run
         if self.adopt == "auto" and not self._state.frozen:
             self._fit(run.curves)
-            text = f"The curves have changed for good; the last {KEPT_CURVES} are the new normal."
+            text = f"The change has lasted; the last {KEPT_CURVES} curves are the new normal."
             return (Event("regime_change", text),)
         if run.announced:
             return ()
         run.announced = True
-        text = "The curves have changed for good, and are flagged until the change is accepted."
+        text = "The change has lasted. The curves are flagged until it is accepted."
         return (Event("regime_pending", text),)
 
     def _fit(self, curves: list[Curve]) -> None:
