@@ -166,6 +166,7 @@ class Pipeline:
         if sensor not in self._fleet:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
         if isinstance(command, Reset):
+            self._cutter.drop(sensor)
             self._teachings.pop(sensor, None)
             self._fleet.put(sensor, self._fleet.factory(sensor))
         else:

@@ -154,6 +154,13 @@ def test_samples_obey_the_limit_on_names_and_commands_bypass_the_mapping():
         feed(pipeline, [record(machine="b", cycle=1, torque=1)])
 
 
+def test_reset_drops_a_partly_assembled_curve():
+    pipeline, stream = Pipeline(Settings(**BY_CYCLE)), samples(waves(4))
+    feed(pipeline, [*stream[:60], command("reset")])
+    after = feed(pipeline, stream[80:])
+    assert [(m["id"], m["progress"]) for m in after] == [("2", 1 / 50)]
+
+
 def test_a_new_rate_applies_to_stored_state_and_keeps_what_was_learnt(caplog):
     old, new = warmed(), Pipeline(Settings(false_alarm_rate=0.2))
     new.restore("a", old.snapshot("a"))
