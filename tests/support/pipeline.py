@@ -24,6 +24,10 @@ def record(**fields: Any) -> Record:
     return Record(json.dumps(fields, default=np.ndarray.tolist).encode(), position="here")
 
 
+def command(name: str, sensor: str = "a") -> Record:
+    return record(ehystream_command=name, sensor=sensor)
+
+
 def records(curves: Iterable[np.ndarray], sensor: str = "a") -> list[Record]:
     return [record(sensor=sensor, id=f"c{n}", values=curve) for n, curve in enumerate(curves)]
 

@@ -21,32 +21,44 @@ def produce(
         str | None, typer.Option(help="Topic to write.", show_default="the setting 'input'")
     ] = None,
 ) -> None:
-    """Send a file's curves to a Kafka topic, keyed by sensor."""
+    """Send a file's curves and commands to a Kafka topic, keyed by sensor."""
+    from ehystream_connectors.files import CommandRecord
     from ehystream_connectors.kafka import sending
     from ehystream_connectors.kafka.batch import Outgoing
     from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-    from ehystream_connectors.messages.output import encode_reading
+    from ehystream_connectors.messages.output import encode, encode_reading
     from ehystream_connectors.messages.records import Rejected
     from ehystream_connectors.pipeline import file_curves
 
     target = topic or settings.input
-    skipped = 0
+    skipped = commands = 0
+
+    def skip(position: str, why: str) -> None:
+        nonlocal skipped
+        skipped += 1
+        print(printable(f"skipped {position}: {why}"), file=sys.stderr)
 
     def records() -> Iterator[Outgoing]:
-        nonlocal skipped
-        for item in file_curves.read(file, settings):
+        nonlocal commands
+        for item in file_curves.read_with_commands(file, settings):
             if isinstance(item, Rejected):
-                why = str(item)
-            elif len(value := encode_reading(item)) > MAX_VALUE_BYTES:
-                why = f"{len(value):,} bytes as JSON; the limit is {MAX_VALUE_BYTES:,}"
-            else:
-                yield Outgoing(target, value, item.sensor.encode())
+                skip(item.position, str(item))
                 continue
-            skipped += 1
-            print(printable(f"skipped {item.position}: {why}"), file=sys.stderr)
+            if isinstance(item, CommandRecord):
+                sensor, value = item.command.sensor, encode(item.command)
+            else:
+                sensor, value = item.sensor, encode_reading(item)
+            if len(value) > MAX_VALUE_BYTES:
+                limit = f"the limit is {MAX_VALUE_BYTES:,}"
+                skip(item.position, f"{len(value):,} bytes as JSON; {limit}")
+                continue
+            commands += isinstance(item, CommandRecord)
+            yield Outgoing(target, value, sensor.encode())
 
     sending.create_topic(settings, target)
-    summary = f"sent {sending.send(settings, records()):,} curves to {target}"
+    curves = sending.send(settings, records()) - commands
+    and_commands = f" and {commands:,} commands" if commands else ""
+    summary = f"sent {curves:,} curves{and_commands} to {target}"
     if skipped:
         raise Failure(f"{summary}, and skipped {skipped:,}")
     print(summary, file=sys.stderr)

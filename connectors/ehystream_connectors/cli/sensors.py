@@ -68,6 +68,8 @@ def teach(
             if isinstance(item, Rejected):
                 raise item
             readings.append(item)
+        if not readings:
+            raise Failure(f"{file}: there is no curve to teach")
         if len({reading.sensor for reading in readings}) > 1:
             readings = [reading for reading in readings if reading.sensor == sensor]
         if not readings:

@@ -2,5 +2,6 @@
 
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.formats import read
+from ehystream_connectors.files.source import CommandRecord
 
-__all__ = ["FileError", "read"]
+__all__ = ["CommandRecord", "FileError", "read"]

@@ -7,9 +7,11 @@ from itertools import chain, islice
 import msgspec
 
 from ehystream_connectors.files.errors import FileError
-from ehystream_connectors.files.source import MAX_WHOLE_BYTES, Item, Source
+from ehystream_connectors.files.source import MAX_WHOLE_BYTES, CommandRecord, Item, Source
 from ehystream_connectors.files.text import Line
-from ehystream_connectors.messages import json_records, mapping
+from ehystream_connectors.messages import json_records
+from ehystream_connectors.messages.commands import Command
+from ehystream_connectors.messages.decoding import Decoder
 from ehystream_connectors.messages.records import Reading, Record, Rejected
 
 _LIST = msgspec.json.Decoder(list[msgspec.Raw])
@@ -35,21 +37,21 @@ def read(lines: Iterator[Line], source: Source) -> Iterator[Item]:
 
 def records(values: Iterable[tuple[str, bytes]], source: Source) -> Iterator[Item]:
     """Decode JSON records, each given with its position. A bare list is a curve's values."""
-    decode = mapping.decoder(source.settings)
+    decoder = Decoder(source.settings)
     for number, (where, value) in enumerate(values):
         position = source.place(where)
         if value.lstrip().startswith(b"[") and not source.settings.values_field:
             value = b'{"values":%b}' % value
         try:
-            screened = json_records.screen(value, source.settings.max_record_bytes)
-            item = decode(screened, Record(value, position=position))
+            item = decoder.decode(Record(value, position=position))
         except Rejected as error:
-            hint = "; see --values-field" if "required field `values`" in str(error) else ""
+            lacks_values = error.reason == "bad_field" and "required field `values`" in str(error)
+            hint = "; see --values-field" if lacks_values else ""
             yield Rejected(error.reason, f"{error}{hint}", position)
             continue
         if isinstance(item, Reading) and item.id == position:
             item.id = source.name if source.in_folder and not number else position
-        yield item
+        yield CommandRecord(item, position) if isinstance(item, Command) else item
 
 
 def _is_complete(line: str) -> bool:

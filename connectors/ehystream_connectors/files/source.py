@@ -3,8 +3,10 @@
 import logging
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.messages.commands import AnyCommand
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 
 log = logging.getLogger(__name__)
@@ -12,7 +14,15 @@ log = logging.getLogger(__name__)
 # For what must be held whole: a JSON document, a curve a column, a binary file from a pipe.
 MAX_WHOLE_BYTES = 256 * 2**20
 
-Item = Reading | Sample | Rejected
+
+class CommandRecord(NamedTuple):
+    """An operator command, and its place in the file."""
+
+    command: AnyCommand
+    position: str
+
+
+Item = Reading | Sample | CommandRecord | Rejected
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 

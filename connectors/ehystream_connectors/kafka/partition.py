@@ -14,11 +14,11 @@ from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter, origi
 from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
 from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.messages import output
+from ehystream_connectors.messages.decoding import Item
 from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Record, Rejected
 from ehystream_connectors.monitoring.metrics import Incident
 from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.pipeline.pipeline import Item
 
 # Snapshot bytes that a byte of input pays for. More would shorten the replay after a crash.
 STATE_SHARE = 0.5

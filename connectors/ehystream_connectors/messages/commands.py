@@ -23,6 +23,11 @@ class Command(msgspec.Struct, tag_field=TAG, tag=str.lower, forbid_unknown_field
 
     sensor: Annotated[str, msgspec.Meta(min_length=1)]
 
+    @property
+    def name(self) -> str:
+        """The word for it in a record."""
+        return type(self).__name__.lower()
+
 
 class Accept(Command):
     """Take the sensor's current behaviour as normal."""

@@ -10,10 +10,12 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
 from ehystream.errors import SnapshotError
+from ehystream_connectors import files
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
+from ehystream_connectors.files import CommandRecord
 from ehystream_connectors.messages.output import Sink, VerdictMessage
-from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.teaching import Teacher
 from ehystream_connectors.pipeline import Pipeline, file_curves
@@ -51,7 +53,12 @@ class Replay:
 
     def teach(self, path: Path, *, freeze: bool) -> None:
         """Fit the sensors' references to a file of good curves."""
-        readings = list(self._readings(path))
+        readings = []
+        for item in file_curves.read(path, self._settings):
+            if isinstance(item, Rejected):
+                self._skip(path, item.position, item)
+            else:
+                readings.append(item)
         if not readings:
             raise Failure(f"{path}: there is no usable curve to teach")
         self._teacher = Teacher(self._pipeline, readings, freeze=freeze)
@@ -64,10 +71,8 @@ class Replay:
             task = progress.add_task("")
             for reading in self._readings(path):
                 progress.advance(task)
-                if self._teacher:
-                    self._teacher.teach_once(reading.sensor)
                 try:
-                    messages = self._pipeline.apply(reading)
+                    messages = self._pipeline.judge(reading)
                 except Rejected as error:
                     self._skip(path, reading.position, error)
                     continue
@@ -85,11 +90,28 @@ class Replay:
             report_path.write_bytes(report.render())
 
     def _readings(self, path: Path) -> Iterator[Reading]:
-        for item in file_curves.read(path, self._settings):
-            if isinstance(item, Rejected):
-                self._skip(path, item.position, item)
-            else:
-                yield item
+        """Give the pipeline each record as the service would, and yield the curves to judge."""
+        sampled: dict[str, None] = {}
+        for record in files.read(path, self._settings):
+            if isinstance(record, Rejected):
+                self._skip(path, record.position, record)
+                continue
+            item = record.command if isinstance(record, CommandRecord) else record
+            if self._teacher:
+                self._teacher.teach_once(item.sensor)
+            try:
+                reading = self._pipeline.take(item)
+            except Rejected as error:
+                self._skip(path, record.position, error)
+                continue
+            if isinstance(record, Sample):
+                sampled[item.sensor] = None
+            elif isinstance(record, CommandRecord):
+                self._counts["command"] += 1
+            if reading:
+                yield reading
+        # A restored open curve of a sensor that is not in this file stays open.
+        yield from filter(None, map(self._pipeline.end_curve, sampled))
 
     def _skip(self, path: Path, position: str, error: Rejected) -> None:
         if self._strict:
@@ -104,9 +126,9 @@ class Replay:
             "curves: %d, warming: %d, outliers: %d, events: %d, skipped: %d",
             *(curves, counts["warming"], counts["outlier"], counts["event"], counts["skipped"]),
         )
-        if not curves:
+        if not curves and not counts["command"]:
             raise Failure(f"{path}: no curve could be used")
-        if curves == counts["warming"]:
+        if curves and curves == counts["warming"]:
             log.warning("no sensor got past its warm-up; try --warmup, --teach or ehystream detect")
 
 

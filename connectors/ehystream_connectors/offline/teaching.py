@@ -26,7 +26,7 @@ class Teacher:
             self._teach(sensor, curves)
 
     def teach_once(self, sensor: str) -> None:
-        """Before a sensor's first curve, teach it if it had no curves of its own."""
+        """Before a sensor's first record, teach it if it had no curves of its own."""
         if sensor in self._visited:
             return
         self._visited.add(sensor)

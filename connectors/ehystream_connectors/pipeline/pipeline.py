@@ -1,4 +1,9 @@
-"""The one way that a record takes: decode, fleet, messages."""
+"""The way of a record: `decode`, then `apply`, which is `take` and then `judge`.
+
+record --decode--> command --take--> obeyed
+                   sample  --take--> added to the open curve; a curve, if it ends one
+                   curve   --take--> the same curve --judge--> a verdict and its events
+"""
 
 import logging
 from collections.abc import Sequence
@@ -10,8 +15,9 @@ from ehystream.detector import Detector
 from ehystream.errors import CurveError
 from ehystream.fleet import Fleet, FleetFullError, SensorStatus
 from ehystream_connectors.config.settings import Settings, SettingsError
-from ehystream_connectors.messages import commands, json_records, mapping, output, readings
+from ehystream_connectors.messages import commands, output, readings
 from ehystream_connectors.messages.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
+from ehystream_connectors.messages.decoding import Decoder, Item
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Array, Reading, Reason, Record, Rejected, Sample
 from ehystream_connectors.pipeline import sensor_state
@@ -20,8 +26,6 @@ from ehystream_connectors.pipeline.sensor_state import SensorState
 from ehystream_connectors.pipeline.spill_file import SpillFile
 
 log = logging.getLogger(__name__)
-
-Item = Reading | Sample | AnyCommand
 
 # What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
 _STRUCTURAL = ("window", "method", "warmup")
@@ -40,7 +44,7 @@ class Pipeline:
             shelf=SpillFile(),
         )
         self._teachings = SpillFile()
-        self._decode = mapping.decoder(settings)
+        self._decoder = Decoder(settings)
         self._cutter = Cutter(settings)
 
     @property
@@ -50,23 +54,50 @@ class Pipeline:
 
     def decode(self, record: Record) -> Item:
         """Read a record without changing any state, or raise Rejected."""
-        value = json_records.screen(record.value, self.settings.max_record_bytes)
-        return commands.decode(value) or self._decode(value, record)
+        return self._decoder.decode(record)
 
     def apply(self, item: Item) -> list[Message]:
-        """Judge a curve, take a sample or obey a command, or raise Rejected."""
-        readings.check_name("sensor", item.sensor)
-        try:
-            if isinstance(item, Reading):
-                return self._judge(item)
-            if isinstance(item, Sample):
-                return self._collect(item)
-            self._obey(item)
+        """Take an item and judge the curve that it gives, if any, or raise Rejected."""
+        reading = self.take(item)
+        if reading is None:
             return []
-        except CurveError as error:
-            raise Rejected("bad_curve", str(error)) from None
-        except FleetFullError as error:
-            raise Rejected("too_many_sensors", str(error)) from None
+        try:
+            return self.judge(reading)
+        except Rejected as error:
+            if reading is item:
+                raise
+            detail = f"this sample is kept, but not the curve that it ends: {error}"
+            raise Rejected(error.reason, detail) from None
+
+    def take(self, item: Item) -> Reading | None:
+        """The curve to judge next, after obeying a command or adding a sample. Raises Rejected."""
+        readings.check_name("sensor", item.sensor)
+        if isinstance(item, Reading):
+            return item
+        try:
+            if isinstance(item, Sample):
+                return self._add_sample(item)
+            self._obey(item)
+            return None
+        except (CurveError, FleetFullError) as error:
+            raise _rejection(error) from None
+
+    def judge(self, reading: Reading) -> list[Message]:
+        """A curve's verdict, followed by its events. Raises Rejected."""
+        readings.check_name("id", reading.id)
+        if isinstance(reading.values, dict):
+            for channel in reading.values:
+                readings.check_name("a channel's name", channel)
+        try:
+            verdict = self._fleet.update(reading.sensor, reading.values, reading.grid)
+        except (CurveError, FleetFullError) as error:
+            raise _rejection(error) from None
+        progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
+        return output.from_verdict(reading, verdict, progress)
+
+    def end_curve(self, sensor: str) -> Reading | None:
+        """End a sensor's open curve, as the end of a file does, and return it to be judged."""
+        return self._cutter.end(sensor)
 
     def teach(
         self,
@@ -135,33 +166,17 @@ class Pipeline:
         if state.teaching:
             self._teachings[sensor] = msgspec.msgpack.encode(state.teaching)
 
-    def _judge(self, reading: Reading) -> list[Message]:
-        readings.check_name("id", reading.id)
-        if isinstance(reading.values, dict):
-            for channel in reading.values:
-                readings.check_name("a channel's name", channel)
-        verdict = self._fleet.update(reading.sensor, reading.values, reading.grid)
-        progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
-        return output.from_verdict(reading, verdict, progress)
-
-    def _collect(self, sample: Sample) -> list[Message]:
-        if sample.sensor not in self._fleet:
-            # Borrowing the detector admits a new sensor, or refuses it at the limit.
-            with self._fleet.detector(sample.sensor):
-                ended = self._cutter.add(sample)
-        else:
-            ended = self._cutter.add(sample)
-        try:
-            return self._judge(ended) if ended else []
-        except CurveError as error:
-            raise Rejected(
-                "bad_curve", f"this sample is kept, but not the curve that it ends: {error}"
-            ) from None
+    def _add_sample(self, sample: Sample) -> Reading | None:
+        if sample.sensor in self._fleet:
+            return self._cutter.add(sample)
+        # Borrowing the detector admits a new sensor, or refuses it at the limit.
+        with self._fleet.detector(sample.sensor):
+            return self._cutter.add(sample)
 
     def _obey(self, command: AnyCommand) -> None:
         sensor = command.sensor
         if isinstance(command, Teach):
-            self._take_part(command)
+            self._add_teaching_part(command)
             return
         if sensor not in self._fleet:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
@@ -177,14 +192,14 @@ class Pipeline:
                     detector.unfreeze()
                 else:
                     detector.accept()
-        log.info("sensor %r: %s done", sensor, type(command).__name__.lower())
+        log.info("sensor %r: %s done", sensor, command.name)
 
     def _teaching(self, sensor: str) -> Teach | None:
         """The parts of a teaching that have come so far, joined into one."""
         data = self._teachings.get(sensor)
         return msgspec.msgpack.decode(data, type=Teach) if data else None
 
-    def _take_part(self, part: Teach) -> None:
+    def _add_teaching_part(self, part: Teach) -> None:
         sensor = part.sensor
         joined = commands.join(self._teaching(sensor), part)
         if joined.part < joined.parts:
@@ -193,6 +208,11 @@ class Pipeline:
         else:
             self._teachings.pop(sensor, None)
             self.teach(sensor, [curve.arrays() for curve in joined.curves], freeze=joined.freeze)
+
+
+def _rejection(error: CurveError | FleetFullError) -> Rejected:
+    reason: Reason = "bad_curve" if isinstance(error, CurveError) else "too_many_sensors"
+    return Rejected(reason, str(error))
 
 
 def _new_detector(settings: Settings) -> Detector:

@@ -98,6 +98,11 @@ class Cutter:
         self._open[sample.sensor] = fresh
         return _reading(sample.sensor, curve) if curve else None
 
+    def end(self, sensor: str) -> Reading | None:
+        """End a sensor's open curve and return it, if it has one."""
+        curve = self._open.pop(sensor, None)
+        return _reading(sensor, curve) if curve else None
+
     def flush(self) -> Iterator[Reading]:
         """End every open curve, as the end of a file does."""
         curves, self._open = self._open, {}

@@ -110,3 +110,15 @@ def test_produce_names_a_bad_line_and_sends_the_rest(single, tmp_path):
     done = single.cli("produce", file, "--topic", single.settings.input, status=1)
     assert "3" in done.stderr.splitlines()[-2]
     assert [record.key for record in single.read(single.settings.input)] == [b"s0", b"s1", b"s0"]
+
+
+def test_produce_forwards_commands_in_their_place_among_samples(single, tmp_path):
+    rows = [{"sensor": "s", "id": n // 20, "value": n % 7} for n in range(80)]
+    rows[30:40] = [{"ehystream_command": "reset", "sensor": "s"}]
+    file = write(tmp_path / "samples.jsonl", rows)
+    done = single.cli("produce", file, "--cut", "cycle", "--topic", single.settings.input)
+    assert "sent 3 curves and 1 commands" in done.stderr
+    sent = single.read(single.settings.input)
+    assert {record.key for record in sent} == {b"s"}
+    assert json.loads(sent[1].value) == rows[30]
+    assert [json.loads(record.value).get("id") for record in sent] == ["0", None, "2", "3"]

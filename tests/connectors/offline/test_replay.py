@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 from ehystream import Detector
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.offline import state_file
 from ehystream_connectors.pipeline import Pipeline
-from tests.support.pipeline import command_line, record, records, waves
+from tests.support.pipeline import command, command_line, feed, record, records, waves
 
 REPLAY = [sys.executable, "-m", "ehystream_connectors", "replay"]
 
@@ -69,23 +71,89 @@ def test_two_runs_with_a_state_file_equal_one(run):
     assert halves[0] + halves[1] == whole
 
 
+def messages(*arguments, run):
+    outcome = run("replay", *arguments, "--format", "jsonl", "--strict")
+    assert outcome.status == 0, outcome.err
+    return [json.loads(line) for line in outcome.out.splitlines()]
+
+
+def samples(curves, sensor="a"):
+    return [record(sensor=sensor, id=n, value=v) for n, curve in enumerate(curves) for v in curve]
+
+
+def test_commands_in_a_file_are_obeyed_as_the_service_obeys_them(run):
+    good = [{"values": curve} for curve in waves(30, seed=1)]
+    rows = records(waves(120))
+    rows[100:100] = [record(ehystream_command="teach", sensor="a", curves=good)]
+    rows[90:90] = [command("reset")]
+    rows[75:75] = [command("unfreeze")]
+    rows[55:55] = [command("freeze")]
+    replayed = messages(write("in.jsonl", rows), run=run)
+    assert replayed == feed(Pipeline(Settings()), rows)
+    assert [n for n, m in enumerate(replayed) if m["status"] == "warming"][50:] == [*range(90, 100)]
+
+
+def test_a_reset_among_samples_drops_the_open_curve(run):
+    rows = samples(waves(4))
+    rows[60:80] = [command("reset")]
+    *replayed, last = messages(write("in.jsonl", rows), "--cut", "cycle", run=run)
+    assert replayed == feed(Pipeline(Settings(cut="cycle")), rows)
+    assert [m["id"] for m in (*replayed, last)] == ["0", "2", "3"]
+
+
+def test_a_restored_open_curve_goes_on_and_stays_open_if_its_sensor_is_silent(run, tmp_path):
+    pipeline, (a, b) = Pipeline(Settings(cut="cycle")), (samples(waves(51), s) for s in "ab")
+    feed(pipeline, a[:-20] + b[:-20])
+    state_file.save(pipeline, tmp_path / "state")
+    score = Detector().update_many(waves(51))[-1].score
+    for sensor, rest in ("a", a[-20:]), ("b", b[-20:]):
+        replayed = messages(write("in", rest), "--cut", "cycle", "--state", "state", run=run)
+        assert [(m["sensor"], m["id"], m["score"]) for m in replayed] == [(sensor, "50", score)]
+
+
+def test_a_file_of_commands_alone_changes_the_state_file(run):
+    messages(write("curves", records(waves(3))), "--state", "state", run=run)
+    assert messages(write("reset", [command("reset")]), "--state", "state", run=run) == []
+    assert messages("curves", "--state", "state", run=run)[0]["progress"] == 1 / 50
+
+
+def test_a_command_that_cannot_be_obeyed_is_reported_with_its_line(run):
+    rows = [*records(waves(1)), command("freeze", "typo"), command("dance")]
+    outcome = run("replay", write("in.jsonl", rows))
+    assert "line 2: there is no sensor 'typo'" in outcome.err
+    assert "line 3: Invalid value 'dance'" in outcome.err
+    assert run("replay", "in.jsonl", "--strict").status == 1
+
+
+@pytest.mark.parametrize("arguments", [["detect", "good"], ["replay", "in", "--teach", "good"]])
+def test_detect_and_a_teaching_file_skip_commands_and_say_so(run, arguments):
+    rows = records(waves(30))
+    write("in", records(waves(5, seed=1)))
+    write("good", rows)
+    plain = run(*arguments)
+    write("good", [*rows[:10], command("reset"), *rows[10:]])
+    outcome = run(*arguments, "--strict")
+    assert (outcome.status, outcome.out) == (0, plain.out)
+    assert "skipped good, line 11: it is the command 'reset'" in outcome.err
+
+
 def test_a_state_file_outlives_a_failed_write_and_is_not_overwritten_when_damaged(
     run, monkeypatch, tmp_path
 ):
-    command = "replay", write("in.jsonl", records(waves(5))), "--state", "state"
-    run(*command)
+    arguments = "replay", write("in.jsonl", records(waves(5))), "--state", "state"
+    run(*arguments)
     good = (tmp_path / "state").read_bytes()
 
     def full_disk(*_):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(Pipeline, "snapshot", full_disk)
-    assert run(*command).status == 1
+    assert run(*arguments).status == 1
     assert (tmp_path / "state").read_bytes() == good
     assert sorted(os.listdir()) == ["in.jsonl", "state"]
 
     (tmp_path / "state").write_bytes(good[:-1])
-    assert "state: the state file is damaged: it is cut short" in run(*command).err
+    assert "state: the state file is damaged: it is cut short" in run(*arguments).err
     assert (tmp_path / "state").read_bytes() == good[:-1]
 
 
@@ -122,8 +190,8 @@ def test_mistakes_end_in_a_clear_error(run, arguments, status, message):
 def test_a_pipe_is_answered_as_it_comes_and_its_closing_ends_the_run_quietly():
     rows = [item.value + b"\n" for item in records(waves(3))]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command = [*REPLAY, "-", "--format", "jsonl", "--log-level", "warning"]
-    with subprocess.Popen(command, bufsize=0, **pipes) as replay:
+    program = [*REPLAY, "-", "--format", "jsonl", "--log-level", "warning"]
+    with subprocess.Popen(program, bufsize=0, **pipes) as replay:
         replay.stdin.write(rows[0])
         assert json.loads(replay.stdout.readline())["id"] == "c0"
         replay.stdout.close()
@@ -135,9 +203,9 @@ def test_a_pipe_is_answered_as_it_comes_and_its_closing_ends_the_run_quietly():
 
 def test_a_terminal_shows_progress_and_the_verdicts_stay_on_standard_output(tmp_path):
     screen, terminal = pty.openpty()
-    command = [*REPLAY, write(tmp_path / "in.jsonl", records(waves(5))), "--format", "jsonl"]
+    program = [*REPLAY, write(tmp_path / "in.jsonl", records(waves(5))), "--format", "jsonl"]
     environment = os.environ | {"TERM": "xterm"}
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, env=environment)
+    done = subprocess.run(program, stdout=subprocess.PIPE, stderr=terminal, env=environment)
     shown = os.read(screen, 2**16)
     os.close(screen)
     os.close(terminal)

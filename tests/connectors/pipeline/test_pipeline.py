@@ -7,11 +7,7 @@ from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages import commands, output
 from ehystream_connectors.messages.records import Reading, Record, Rejected
 from ehystream_connectors.pipeline import Pipeline
-from tests.support.pipeline import feed, record, records, waves
-
-
-def command(name, sensor="a"):
-    return record(ehystream_command=name, sensor=sensor)
+from tests.support.pipeline import command, feed, record, records, waves
 
 
 def teaching(curves, freeze=False):
