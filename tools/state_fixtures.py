@@ -59,7 +59,8 @@ def _input() -> tuple[list[bytes], list[bytes]]:
     streams = [list(_samples(s, range(first, FAULTY_CYCLE + 2))) for s, first in cycles.items()]
     remaining = (FAULTY_CYCLE + 2 - OPEN_CYCLE) * POINTS - POINTS // 2
     earlier = [
-        *[{"rejected": True}] * (2 * POINTS + 1),
+        *_samples("removed", range(2)),
+        {"ehystream_command": "remove", "sensor": "removed"},
         _teaching(1),
         *(sample for stream in streams for sample in stream[: -remaining - POINTS]),
         {"ehystream_command": "freeze", "sensor": "frozen"},

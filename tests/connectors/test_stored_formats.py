@@ -62,8 +62,8 @@ def assert_whole(pipeline, folder):
     assert pipeline.status("taught").state == "frozen"
     scores = json.loads((folder / "paper_scores.json").read_text())
     assert len(scores) == 4
-    # Another processor may round the last digits differently.
-    assert [m["score"] for m in verdicts if m["sensor"] == "paper"] == pytest.approx(scores, 1e-12)
+    # Another processor groups the single-precision sums differently, which moves the sixth digit.
+    assert [m["score"] for m in verdicts if m["sensor"] == "paper"] == pytest.approx(scores, 1e-5)
 
 
 def test_a_state_file_opens_whole(folder):

@@ -116,6 +116,15 @@ def reset(sensor: Sensor, settings: Settings) -> None:
     _send(settings, [Reset(sensor)])
 
 
+@sensors.command(cls=Sectioned)
+@_of_service
+def remove(sensor: Sensor, settings: Settings) -> None:
+    """Forget a sensor, with its stored state and its metrics."""
+    from ehystream_connectors.messages.commands import Remove
+
+    _send(settings, [Remove(sensor)])
+
+
 def _send(settings: Settings, parts: "Sequence[AnyCommand]") -> None:
     from ehystream_connectors.kafka import sending
 

@@ -30,6 +30,11 @@ class AssignedPartitions:
         """Hold these partitions and no others."""
         self._past_refreshes, self.partitions, self._counted = self.refreshes, partitions, 0
 
+    def forget(self, sensor: str) -> None:
+        """Note a removal, after which an unchanged number of sensors may still hide a new split."""
+        self._split.discard(sensor)
+        self._counted = 0
+
     def newly_split(self) -> dict[str, list[int]]:
         """The sensors found on several partitions since the last call, with those partitions."""
         statuses = self._statuses()

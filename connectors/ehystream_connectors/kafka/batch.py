@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
+from ehystream_connectors.messages.commands import Remove
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Rejected
 
@@ -23,11 +24,14 @@ class Outgoing(NamedTuple):
 
 @dataclass
 class Batch:
-    """Records to send, and what to count once they are committed."""
+    """Records to send, and what to count once they are committed.
+
+    `messages` has each removal in its place, since a sensor may come back in the same batch.
+    """
 
     results: list[Outgoing] = field(default_factory=list)
     state: list[Outgoing] = field(default_factory=list)
-    messages: list[Message] = field(default_factory=list)
+    messages: list[Message | Remove] = field(default_factory=list)
     rejections: list[Rejected] = field(default_factory=list)
     scoring_seconds: list[float] = field(default_factory=list)
     timestamps_ms: list[int] = field(default_factory=list)

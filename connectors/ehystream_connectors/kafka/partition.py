@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 from kafka import OffsetAndMetadata
@@ -13,7 +13,9 @@ from ehystream_connectors.kafka import state_records, topics
 from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter, origin
 from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
 from ehystream_connectors.kafka.stored_state import StoredState
+from ehystream_connectors.kafka.unsaved import Unsaved
 from ehystream_connectors.messages import output
+from ehystream_connectors.messages.commands import Remove
 from ehystream_connectors.messages.decoding import Item
 from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Record, Rejected
@@ -38,11 +40,6 @@ class _Note(msgspec.Struct, tag_field="format", tag=1):
     has_snapshots: bool
 
 
-class _Unsaved(NamedTuple):
-    offset: int
-    since: float
-
-
 class Partition:
     """Judges one partition's records, after a silent replay of those its snapshots lack.
 
@@ -63,7 +60,7 @@ class Partition:
         self._live_from = 0
         self._committed: OffsetAndMetadata | None = None
         self._saved_up_to: dict[str, int] = {}
-        self._unsaved: dict[str, _Unsaved] = {}  # oldest first
+        self._unsaved = Unsaved()
         self._chunks: dict[str, int] = {}
         self._listed: dict[str, Status] = {}
         self._touched: dict[str, None] = {}  # whose status may differ from the listed one
@@ -77,7 +74,7 @@ class Partition:
     @property
     def saved(self) -> bool:
         """Whether the snapshots include every record taken."""
-        return not self._unsaved
+        return self._unsaved.oldest is None
 
     def restore(
         self, stored: StoredState, committed: OffsetAndMetadata | None, first: int, end: int
@@ -93,11 +90,11 @@ class Partition:
             self._incident(
                 "state_lost", f"the snapshot of {sensor!r} is unusable: {why}; it {then}"
             )
-        mark = self._starting_mark(max(stored.marks.values(), default=None), committed, first, end)
+        mark = self._starting_mark(stored, committed, first, end)
         self._epoch, self._live_from = mark.epoch, mark.position
         self.position = max(mark.replay_from, first)
         self._committed = committed
-        self._chunks, self._listed = stored.chunks, stored.statuses
+        self._chunks, self._listed = stored.chunk_counts(), stored.statuses
         self._touched = dict.fromkeys(status.name for status in self.pipeline.sensors())
         self._saved_up_to = {
             sensor: taken.position
@@ -111,12 +108,14 @@ class Partition:
         # for all records before the next.
         items = [self._decode(record) for record in records]
         outcomes = list(map(self._apply, records, items))
-        for record, (results, seconds) in zip(records, outcomes, strict=True):
+        for record, item, (results, seconds) in zip(records, items, outcomes, strict=True):
             self.position = record.offset + 1
             if record.offset < self._live_from:
                 continue
             if isinstance(results, Rejected):
                 self._reject(record, results, batch)
+            elif isinstance(item, Remove):
+                batch.messages.append(item)
             elif results:
                 batch.scoring_seconds.append(seconds)
                 batch.timestamps_ms.append(record.timestamp)
@@ -129,8 +128,10 @@ class Partition:
         """
         if self.replaying:
             return None
-        self._credit = MAX_BURST_BYTES if leaving else min(self._credit, MAX_BURST_BYTES)
-        records = self._due_snapshots()
+        # A removal waits for the changes before it, and an idle input would never pay for those.
+        is_urgent = leaving or self._unsaved.removals
+        self._credit = MAX_BURST_BYTES if is_urgent else min(self._credit, MAX_BURST_BYTES)
+        records = self._due_changes()
         note = _Note(self._epoch, self._replay_from(), bool(self._chunks))
         offset = OffsetAndMetadata(self.position, msgspec.json.encode(note).decode(), -1)
         if not records and self._committed and offset[:2] == self._committed[:2]:
@@ -157,6 +158,8 @@ class Partition:
         sensor = item.sensor
         if record.offset < self._saved_up_to.get(sensor, 0):
             return [], 0.0
+        if isinstance(item, Remove):
+            self._queue_removal(sensor, record.offset)
         started = time.perf_counter()
         try:
             return self.pipeline.apply(item), time.perf_counter() - started
@@ -165,7 +168,14 @@ class Partition:
         finally:
             self._touched[sensor] = None
             if sensor not in self._unsaved and sensor in self.pipeline:
-                self._unsaved[sensor] = _Unsaved(record.offset, time.monotonic())
+                self._unsaved.add(sensor, record.offset)
+
+    def _queue_removal(self, sensor: str, offset: int) -> None:
+        """Call it before the pipeline forgets the sensor. An unusable snapshot is deleted too."""
+        if sensor in self.pipeline or sensor in self._chunks:
+            snapshot = self.pipeline.snapshot(sensor) if sensor in self._unsaved else None
+            self._unsaved.add_removal(sensor, offset, snapshot)
+            self._saved_up_to.pop(sensor, None)
 
     def _publish(self, results: list[Message], batch: Batch) -> None:
         batch.messages += results
@@ -181,20 +191,25 @@ class Partition:
         batch.results.append(dead_letter(topics.dead_letters(self._settings), record, rejection))
 
     def _replay_from(self) -> int:
-        return next((unsaved.offset for unsaved in self._unsaved.values()), self.position)
+        oldest = self._unsaved.oldest
+        return oldest.offset if oldest else self.position
 
-    def _due_snapshots(self) -> list[StateRecord]:
-        """Spend the credit on the sensors that have been unsaved longest."""
+    def _due_changes(self) -> list[StateRecord]:
+        """Spend the credit on the changes that have been unsaved longest."""
         records: list[StateRecord] = []
         overdue = time.monotonic() - MAX_UNSAVED_SECONDS
-        while self._unsaved:
-            sensor, unsaved = next(iter(self._unsaved.items()))
-            if self._credit <= 0 and (records or unsaved.since > overdue):
+        while change := self._unsaved.oldest:
+            if self._credit <= 0 and (records or change.since > overdue):
                 break
-            del self._unsaved[sensor]
-            data = self.pipeline.snapshot(sensor)
-            mark = Mark(self._epoch, self.position, self._replay_from())
-            new = state_records.snapshot_records(sensor, data, mark, self._chunks.get(sensor, 0))
+            sensor, last_snapshot = change.sensor, self._unsaved.pop()
+            position = self.position if change.removed_at is None else change.removed_at
+            mark = Mark(self._epoch, position, self._replay_from())
+            chunks = self._chunks.pop(sensor, 0)
+            if change.is_removal:
+                records += state_records.removal_records(sensor, mark, chunks)
+                continue
+            data = last_snapshot or self.pipeline.snapshot(sensor)
+            new = state_records.snapshot_records(sensor, data, mark, chunks)
             self._chunks[sensor] = sum(value is not None for _, value in new)
             if self._credit > 0:
                 self._credit -= len(data)
@@ -203,17 +218,20 @@ class Partition:
 
     def _changed_statuses(self) -> list[StateRecord]:
         records = []
-        for sensor in filter(self.pipeline.__contains__, self._touched):
-            _, state, progress = self.pipeline.status(sensor)
-            if (status := Status(state, float(progress))) != self._listed.get(sensor):
-                self._listed[sensor] = status
+        for sensor in self._touched:
+            listed, status = self._listed.pop(sensor, None), None
+            if sensor in self.pipeline:
+                _, state, progress = self.pipeline.status(sensor)
+                status = self._listed[sensor] = Status(state, float(progress))
+            if status != listed:
                 records.append(state_records.status_record(sensor, status))
         self._touched.clear()
         return records
 
     def _starting_mark(
-        self, newest: Mark | None, committed: OffsetAndMetadata | None, first: int, end: int
+        self, stored: StoredState, committed: OffsetAndMetadata | None, first: int, end: int
     ) -> Mark:
+        newest = stored.newest
         if committed is None:
             mark = newest or Mark(0, first, first)
             if newest:
@@ -226,6 +244,8 @@ class Partition:
             try:
                 note = msgspec.json.decode(committed.metadata or "", type=_Note)
                 mark = Mark(note.epoch, committed.offset, note.replay_from)
+                # Without transactions, a crash can leave the state topic ahead of the offset.
+                mark = max(mark, stored.last_removal or mark)
                 if note.has_snapshots and newest is None:
                     self._incident(
                         "state_lost", "its snapshots are gone; the sensors warm up again"

@@ -18,6 +18,7 @@ from ehystream_connectors.kafka.delivery import AtLeastOnce, ExactlyOnce
 from ehystream_connectors.kafka.membership import Membership
 from ehystream_connectors.kafka.partition import Partition
 from ehystream_connectors.kafka.stored_state import StoredState
+from ehystream_connectors.messages.commands import Remove
 from ehystream_connectors.messages.output import Sink
 from ehystream_connectors.monitoring.health import Health
 from ehystream_connectors.monitoring.metrics import Incident, Metrics
@@ -186,8 +187,13 @@ class Service:
 
     def _count(self, batch: Batch) -> None:
         for message in batch.messages:
-            for sink in self._sinks:
-                sink.observe(message)
+            if isinstance(message, Remove):
+                self._assigned.forget(message.sensor)
+                for sink in self._sinks:
+                    sink.forget(message.sensor)
+            else:
+                for sink in self._sinks:
+                    sink.observe(message)
         for seconds in batch.scoring_seconds:
             self.metrics.scored(seconds)
         now = time.time()

@@ -1,7 +1,8 @@
 """The records of the state topic.
 
-A key is ``status/SENSOR`` or ``snapshot/INDEX/SENSOR``. A value is a format byte, a CRC-32 of the
-key and the rest of the value, and an envelope around one of the structs here as MessagePack.
+A key is ``status/SENSOR``, ``snapshot/INDEX/SENSOR`` or ``last-removal``. A value is a format byte,
+a CRC-32 of the key and the rest of the value, and an envelope around a `Status`, a `Chunk` or a
+`Mark` as MessagePack.
 
 The first five bytes must stay in every format. They bind a value to its key, and they are how an
 older release tells a newer record, at which it stops, from a damaged one, which it overwrites.
@@ -18,6 +19,7 @@ from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
 
 ENVELOPE = Envelope("state record", b"EHYR", 2)
 STATUS = b"status/"
+LAST_REMOVAL = b"last-removal"
 _PREFIX_BYTES = 5
 
 Body = TypeVar("Body")
@@ -54,9 +56,10 @@ class Chunk(msgspec.Struct, forbid_unknown_fields=True):
     data: bytes
 
 
-def status_record(sensor: str, status: Status) -> StateRecord:
-    """The record that lists a sensor."""
-    return _encode(STATUS + sensor.encode(), status)
+def status_record(sensor: str, status: Status | None) -> StateRecord:
+    """The record that lists a sensor, or with no status its tombstone."""
+    key = STATUS + sensor.encode()
+    return _encode(key, status) if status else (key, None)
 
 
 def snapshot_records(sensor: str, data: bytes, mark: Mark, previous: int) -> list[StateRecord]:
@@ -67,6 +70,16 @@ def snapshot_records(sensor: str, data: bytes, mark: Mark, previous: int) -> lis
         _encode(keys[i], Chunk(mark, i, len(pieces), piece)) for i, piece in enumerate(pieces)
     ]
     return chunks + [(key, None) for key in keys[len(pieces) :]]
+
+
+def removal_records(sensor: str, mark: Mark, chunks: int) -> list[StateRecord]:
+    """Tombstones for a snapshot's chunks, and the mark of the commit that deletes them.
+
+    Without that mark, a start whose offset is missing or behind would replay the sensor's records
+    without the snapshot that they follow.
+    """
+    tombstones: list[StateRecord] = [(chunk_key(sensor, i), None) for i in range(chunks)]
+    return [*tombstones, _encode(LAST_REMOVAL, mark)]
 
 
 def chunk_key(sensor: str, index: int) -> bytes:
@@ -91,7 +104,7 @@ def _decode_format_1(body: bytes, kind: type[Body]) -> Body:
     return ENVELOPE.decode(body, kind)
 
 
-def _encode(key: bytes, body: Status | Chunk) -> StateRecord:
+def _encode(key: bytes, body: Status | Chunk | Mark) -> StateRecord:
     data = ENVELOPE.wrap(msgspec.msgpack.encode(body))
     return key, bytes([ENVELOPE.version]) + _checksum(key, data) + data
 

@@ -45,6 +45,10 @@ class Reset(Command):
     """Forget everything and warm up again, under the current settings."""
 
 
+class Remove(Command):
+    """Forget the sensor, with its stored state and its metrics, and free its place."""
+
+
 class Teach(Command):
     """Replace the reference with known-good curves, once the last part of a batch has come."""
 
@@ -55,7 +59,7 @@ class Teach(Command):
     parts: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTS)] = 1
 
 
-AnyCommand = Accept | Freeze | Unfreeze | Reset | Teach
+AnyCommand = Accept | Freeze | Unfreeze | Reset | Remove | Teach
 
 _MARK = f'"{TAG}"'.encode()
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])

@@ -44,10 +44,13 @@ Message = VerdictMessage | EventMessage
 
 
 class Sink(Protocol):
-    """Anything that takes the pipeline's messages."""
+    """Anything that keeps track of sensors from the pipeline's messages."""
 
     def observe(self, message: Message) -> None:
         """Take one message."""
+
+    def forget(self, sensor: str) -> None:
+        """Drop what is kept about a sensor that was removed."""
 
 
 def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> list[Message]:

@@ -86,6 +86,10 @@ class Metrics:
             self._events[message.type] += 1
             self._sensors.event(message)
 
+    def forget(self, sensor: str) -> None:
+        """End a removed sensor's series. The replica's totals keep what it counted."""
+        self._sensors.forget(sensor)
+
     def reject(self, reason: Reason) -> None:
         """Count a record that could not be used."""
         self._rejects[reason] += 1

@@ -87,6 +87,11 @@ class SensorSeries:
         # Replaced, not changed, because a scrape may be reading it.
         row.events = {**row.events, message.type: now}
 
+    def forget(self, sensor: str) -> None:
+        """Drop a sensor's numbers, so that it starts afresh even if no scrape saw it gone."""
+        with self._scraping:
+            self._rows.pop(sensor, None)
+
     def collect(self) -> Iterator[Metric]:
         """The series of one scrape."""
         now = self._clock()

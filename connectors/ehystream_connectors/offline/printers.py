@@ -1,4 +1,4 @@
-"""Sinks that print messages on standard output, each as it comes."""
+"""Prints messages on standard output, each as it comes."""
 
 import csv
 import sys

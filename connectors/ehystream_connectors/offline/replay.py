@@ -14,7 +14,7 @@ from ehystream_connectors import files
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.files import CommandRecord
-from ehystream_connectors.messages.output import Sink, VerdictMessage
+from ehystream_connectors.messages.output import VerdictMessage
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.teaching import Teacher
@@ -23,7 +23,7 @@ from ehystream_connectors.web.report import Report
 
 log = logging.getLogger(__name__)
 
-_PRINTERS: dict[str, type[Sink]] = {
+_PRINTERS: dict[str, type[printers.Table | printers.JsonLines | printers.Csv]] = {
     "table": printers.Table,
     "jsonl": printers.JsonLines,
     "csv": printers.Csv,

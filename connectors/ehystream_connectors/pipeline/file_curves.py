@@ -7,7 +7,7 @@ from pathlib import Path
 from ehystream_connectors import files
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import CommandRecord
-from ehystream_connectors.messages.commands import Reset
+from ehystream_connectors.messages.commands import Remove, Reset
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.pipeline.samples import Cutter
 
@@ -38,7 +38,7 @@ def read_with_commands(
     cutter = Cutter(settings)
     for item in files.read(path, settings):
         if isinstance(item, CommandRecord):
-            if isinstance(item.command, Reset):
+            if isinstance(item.command, Reset | Remove):
                 cutter.drop(item.command.sensor)
             yield item
         elif result := _cut(cutter, item):

@@ -16,7 +16,14 @@ from ehystream.errors import CurveError
 from ehystream.fleet import Fleet, FleetFullError, SensorStatus
 from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.messages import commands, output, readings
-from ehystream_connectors.messages.commands import AnyCommand, Freeze, Reset, Teach, Unfreeze
+from ehystream_connectors.messages.commands import (
+    AnyCommand,
+    Freeze,
+    Remove,
+    Reset,
+    Teach,
+    Unfreeze,
+)
 from ehystream_connectors.messages.decoding import Decoder, Item
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Array, Reading, Reason, Record, Rejected, Sample
@@ -180,10 +187,13 @@ class Pipeline:
             return
         if sensor not in self._fleet:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
-        if isinstance(command, Reset):
+        if isinstance(command, Reset | Remove):
             self._cutter.drop(sensor)
             self._teachings.pop(sensor, None)
-            self._fleet.put(sensor, self._fleet.factory(sensor))
+            if isinstance(command, Reset):
+                self._fleet.put(sensor, self._fleet.factory(sensor))
+            else:
+                self._fleet.drop(sensor)
         else:
             with self._fleet.detector(sensor) as detector:
                 if isinstance(command, Freeze):

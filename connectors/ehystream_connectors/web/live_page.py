@@ -95,6 +95,12 @@ class LivePage:
                 self._flags += 1
             self._keep(sensor, encode(message))
 
+    def forget(self, sensor: str) -> None:
+        """Drop a removed sensor, with its flags and events."""
+        with self._lock:
+            if sensor in self._sensors:
+                self._drop(self._sensors[sensor])
+
     def respond(
         self, path: str, query: str, held: Iterable[SensorStatus] = ()
     ) -> tuple[int, str, bytes] | None:
@@ -120,10 +126,7 @@ class LivePage:
             self._sensors.move_to_end(name)
             return sensor
         if len(self._sensors) >= MAX_SENSORS:
-            silent = next(iter(self._sensors.values()))
-            while silent.keys:
-                self._forget_oldest(silent)
-            del self._sensors[silent.name]
+            self._drop(next(iter(self._sensors.values())))
         sensor = self._sensors[name] = _Sensor(name)
         return sensor
 
@@ -140,6 +143,11 @@ class LivePage:
         while self._bytes > MAX_BYTES:
             owner, _ = next(iter(self._entries.values()))
             self._forget_oldest(self._sensors[owner])
+
+    def _drop(self, sensor: _Sensor) -> None:
+        while sensor.keys:
+            self._forget_oldest(sensor)
+        del self._sensors[sensor.name]
 
     def _forget_oldest(self, sensor: _Sensor) -> None:
         _, body = self._entries.pop(sensor.keys[0])

@@ -4,7 +4,6 @@ import json
 import zlib
 from itertools import islice
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from kafka import OffsetAndMetadata
@@ -16,42 +15,9 @@ from ehystream_connectors.kafka import partition as partition_module
 from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.partition import Partition
 from ehystream_connectors.kafka.state_records import Mark, Status
-from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.messages.output import encode
+from tests.support.partition import SETTINGS, VALUES, Log, consumed, gather
 from tests.support.service import curves
-
-SETTINGS = Settings(publish="all", window=64)
-VALUES = [encode(curve) for curve in islice(curves(sensors=4), 1200)]
-
-
-class Log:
-    def __init__(self):
-        self.state, self.results, self.incidents, self.committed = [], [], [], None
-
-    def run(self, end, settings=SETTINGS, values=VALUES):
-        """Start from what is committed, and crash after the record before `end`."""
-        partition = Partition(0, settings, lambda kind, _: self.incidents.append(kind))
-        partition.restore(gather((r.key, r.value) for r in self.state), self.committed, 0, end)
-        while partition.position < end:
-            batch = Batch()
-            offsets = range(partition.position, min(partition.position + 17, end))
-            partition.take([consumed(at, values[at]) for at in offsets], batch)
-            self.committed = partition.checkpoint(batch) or self.committed
-            self.state += batch.state
-            self.results += batch.results
-        return self
-
-
-def consumed(offset, value):
-    place = {"topic": "in", "partition": 0, "offset": offset, "timestamp": 0}
-    return SimpleNamespace(value=value, key=None, **place)
-
-
-def gather(records):
-    stored = StoredState()
-    for key, value in records:
-        stored.add(key, value)
-    return stored
 
 
 def test_crashes_change_nothing():

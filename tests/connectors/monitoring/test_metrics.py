@@ -12,7 +12,7 @@ from ehystream_connectors.messages.records import Record, Rejected
 from ehystream_connectors.monitoring.health import Health
 from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
-from tests.support.pipeline import records, waves
+from tests.support.pipeline import command, feed, records, waves
 from tests.support.prometheus import program
 
 
@@ -213,3 +213,14 @@ def test_scraping_while_sensors_arrive_loses_no_count():
         work.result()
     families = {family.name: family for family in plant.metrics.registry.collect()}
     assert [sample.value for sample in families["ehystream_sensor_curves"].samples] == [2] * 200
+
+
+def test_a_removed_sensor_starts_afresh_even_if_no_scrape_saw_it_gone():
+    plant = Plant()
+    plant.send("a", waves(10))
+    assert plant.value("sensor_curves_total", sensor="a") == 10
+    feed(plant.pipeline, [command("remove")])
+    plant.metrics.forget("a")
+    plant.send("a", waves(2))
+    assert plant.value("sensor_curves_total", sensor="a") == 2
+    assert plant.value("curves_total", status="warming") == 12

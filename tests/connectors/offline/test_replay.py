@@ -117,6 +117,13 @@ def test_a_file_of_commands_alone_changes_the_state_file(run):
     assert messages("curves", "--state", "state", run=run)[0]["progress"] == 1 / 50
 
 
+def test_a_removed_sensor_leaves_the_state_file(run, tmp_path):
+    rows = [*records(waves(3)), *records(waves(3), "b"), command("remove")]
+    messages(write("in.jsonl", rows), "--state", "state", run=run)
+    state_file.load(pipeline := Pipeline(Settings()), tmp_path / "state")
+    assert [sensor.name for sensor in pipeline.sensors()] == ["b"]
+
+
 def test_a_command_that_cannot_be_obeyed_is_reported_with_its_line(run):
     rows = [*records(waves(1)), command("freeze", "typo"), command("dance")]
     outcome = run("replay", write("in.jsonl", rows))

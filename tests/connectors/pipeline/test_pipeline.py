@@ -157,6 +157,16 @@ def test_reset_drops_a_partly_assembled_curve():
     assert [(m["id"], m["progress"]) for m in after] == [("2", 1 / 50)]
 
 
+def test_remove_frees_the_place_and_leaves_nothing_for_the_name_to_come_back_to():
+    settings, stream = Settings(max_sensors=1, **BY_CYCLE), samples(waves(4))
+    used, fresh = Pipeline(settings), Pipeline(settings)
+    feed(used, [*stream[:60], teaching(np.tile(waves(60), 50))[0], command("remove")])
+    assert used.sensors() == []
+    feed(used, [record(machine="b", cycle=1, torque=1), command("remove", "b")])
+    assert feed(used, stream) == feed(fresh, stream)
+    assert used.snapshot("a") == fresh.snapshot("a")
+
+
 def test_a_new_rate_applies_to_stored_state_and_keeps_what_was_learnt(caplog):
     old, new = warmed(), Pipeline(Settings(false_alarm_rate=0.2))
     new.restore("a", old.snapshot("a"))
