@@ -1,10 +1,11 @@
-"""Tells the Kafka errors that need an operator from those that waiting may cure."""
+"""Tells the errors that need an operator from those that waiting may cure."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kafka import errors
 
+from ehystream.errors import NewerFormatError
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 
@@ -23,6 +24,11 @@ def as_failures(settings: Settings, *, waiting: bool = True) -> Iterator[None]:
     """Turn a fatal error into a Failure, and every other one too unless the caller is waiting."""
     try:
         yield
+    except NewerFormatError as error:
+        raise Failure(
+            f"cannot read the state of the group {settings.group!r}: {error}. Nothing was "
+            "overwritten. Run the release that stored it, or start afresh with another --group"
+        ) from None
     except errors.KafkaError as error:
         # A send after a refused one raises a plain KafkaError, with the cause as an argument.
         cause = next((each for each in error.args if isinstance(each, errors.KafkaError)), error)

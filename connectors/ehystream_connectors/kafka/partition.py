@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import msgspec
 from kafka import OffsetAndMetadata
 
-from ehystream.errors import SnapshotError
+from ehystream.errors import NewerFormatError, SnapshotError
 from ehystream_connectors.config.settings import Settings
-from ehystream_connectors.kafka import state_records, topics
+from ehystream_connectors.kafka import offset_note, state_records, topics
 from ehystream_connectors.kafka.batch import Batch, Outgoing, dead_letter, origin
+from ehystream_connectors.kafka.offset_note import OffsetNote
 from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
 from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.kafka.unsaved import Unsaved
@@ -30,14 +30,6 @@ MAX_BURST_BYTES = 4 * 2**20
 MAX_UNSAVED_SECONDS = 6 * 3600
 
 Report = Callable[[Incident, str], None]
-
-
-class _Note(msgspec.Struct, tag_field="format", tag=1):
-    """The metadata of a committed offset."""
-
-    epoch: int
-    replay_from: int
-    has_snapshots: bool
 
 
 class Partition:
@@ -79,10 +71,15 @@ class Partition:
     def restore(
         self, stored: StoredState, committed: OffsetAndMetadata | None, first: int, end: int
     ) -> None:
-        """Take up the snapshots, and choose where to read on between the input's two ends."""
+        """Take up the snapshots, and choose where to read on between the input's two ends.
+
+        Raises NewerFormatError at state of a newer release, which a commit would overwrite.
+        """
         for sensor, data in stored.snapshots():
             try:
                 self.pipeline.restore(sensor, data)
+            except NewerFormatError as error:
+                raise NewerFormatError(f"sensor {sensor!r}: {error}") from None
             except SnapshotError as error:
                 stored.damaged[sensor] = str(error)
         for sensor, why in stored.damaged.items():
@@ -132,8 +129,8 @@ class Partition:
         is_urgent = leaving or self._unsaved.removals
         self._credit = MAX_BURST_BYTES if is_urgent else min(self._credit, MAX_BURST_BYTES)
         records = self._due_changes()
-        note = _Note(self._epoch, self._replay_from(), bool(self._chunks))
-        offset = OffsetAndMetadata(self.position, msgspec.json.encode(note).decode(), -1)
+        note = OffsetNote(self._epoch, self._replay_from(), bool(self._chunks))
+        offset = OffsetAndMetadata(self.position, offset_note.dump(note), -1)
         if not records and self._committed and offset[:2] == self._committed[:2]:
             return None
         topic = topics.state(self._settings)
@@ -240,23 +237,18 @@ class Partition:
                     f"the group's offset has expired; going on from the last snapshot, at "
                     f"{mark.position}. Flags sent after that snapshot will be sent again",
                 )
+        elif note := offset_note.load(committed.metadata):
+            mark = Mark(note.epoch, committed.offset, note.replay_from)
+            # Without transactions, a crash can leave the state topic ahead of the offset.
+            mark = max(mark, stored.last_removal or mark)
+            if note.has_snapshots and newest is None:
+                self._incident("state_lost", "its snapshots are gone; the sensors warm up again")
         else:
-            try:
-                note = msgspec.json.decode(committed.metadata or "", type=_Note)
-                mark = Mark(note.epoch, committed.offset, note.replay_from)
-                # Without transactions, a crash can leave the state topic ahead of the offset.
-                mark = max(mark, stored.last_removal or mark)
-                if note.has_snapshots and newest is None:
-                    self._incident(
-                        "state_lost", "its snapshots are gone; the sensors warm up again"
-                    )
-            except msgspec.DecodeError:
-                mark = Mark(newest.epoch + 1 if newest else 0, committed.offset, committed.offset)
-                if newest:
-                    self._incident(
-                        "offset_gap",
-                        f"the group's offset was moved to {mark.position} from outside",
-                    )
+            mark = Mark(newest.epoch + 1 if newest else 0, committed.offset, committed.offset)
+            if newest:
+                self._incident(
+                    "offset_gap", f"the group's offset was moved to {mark.position} from outside"
+                )
         if mark.position > end:
             self._incident(
                 "offset_gap",

@@ -14,7 +14,6 @@ from typing import TypeVar
 import msgspec
 
 from ehystream.storage.envelope import Envelope
-from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
 
 ENVELOPE = Envelope("state record", b"EHYR", 2)
@@ -88,12 +87,14 @@ def chunk_key(sensor: str, index: int) -> bytes:
 
 
 def decode(key: bytes, value: bytes, kind: type[Body]) -> Body:
-    """Read a record of any released format, or raise SnapshotError."""
+    """Read a record of any released format, or raise SnapshotError or NewerFormatError."""
     rest = value[_PREFIX_BYTES:]
     if value[1:_PREFIX_BYTES] != _checksum(key, rest):
         raise ENVELOPE.damaged("its checksum does not match")
     if value[0] > ENVELOPE.version:
-        raise Failure(f"the state topic holds format {value[0]}, from a newer release of ehystream")
+        raise ENVELOPE.newer(
+            f"it has format {value[0]}, and this one reads up to {ENVELOPE.version}"
+        )
     if value[0] == 1:
         return _decode_format_1(rest, kind)
     return ENVELOPE.decode(ENVELOPE.unwrap(rest)[1], kind)

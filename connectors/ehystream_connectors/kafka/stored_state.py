@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ehystream.errors import SnapshotError
+from ehystream.errors import NewerFormatError, SnapshotError
 from ehystream_connectors.kafka import state_records
 from ehystream_connectors.kafka.state_records import LAST_REMOVAL, STATUS, Body, Chunk, Mark, Status
 from ehystream_connectors.pipeline.spill_file import SpillFile
@@ -42,7 +42,7 @@ class StoredState:
         return {sensor: max(indexes) + 1 for sensor, indexes in self._indexes.items() if indexes}
 
     def add(self, key: bytes | None, value: bytes | None) -> None:
-        """Take the next record of the log."""
+        """Take the next record of the log. Raises NewerFormatError, but only notes damage."""
         if key is None:
             return
         if key.startswith(STATUS):
@@ -75,6 +75,8 @@ class StoredState:
         self._indexes[sensor].add(index)
         try:
             self._add_chunk(sensor, state_records.decode(key, value, Chunk))
+        except NewerFormatError:
+            raise
         except SnapshotError as error:
             self._partial.pop(sensor, None)
             self.damaged[sensor] = str(error)
@@ -93,5 +95,7 @@ class StoredState:
 def _unless_damaged(key: bytes, value: bytes | None, kind: type[Body]) -> Body | None:
     try:
         return None if value is None else state_records.decode(key, value, kind)
+    except NewerFormatError:
+        raise
     except SnapshotError:
         return None

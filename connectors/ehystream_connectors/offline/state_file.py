@@ -42,7 +42,10 @@ def load(pipeline: Pipeline, path: Path) -> None:
             head += file.read(OVERHEAD_BYTES + _NUMBER_BYTES - len(head))
             entries = _entries(int.from_bytes(ENVELOPE.unwrap(head)[1]), take)
         for sensor, state in entries:
-            pipeline.restore(sensor, state)
+            try:
+                pipeline.restore(sensor, state)
+            except SnapshotError as error:
+                raise type(error)(f"sensor {sensor!r}: {error}") from None
         if file.tell() != size:
             raise ENVELOPE.damaged("it goes on after its last sensor")
 

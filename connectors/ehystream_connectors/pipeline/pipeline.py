@@ -143,7 +143,7 @@ class Pipeline:
         return sensor_state.dump(state)
 
     def restore(self, sensor: str, data: bytes) -> None:
-        """Take up a snapshot, or raise SnapshotError and change nothing.
+        """Take up a snapshot, or raise SnapshotError or NewerFormatError and change nothing.
 
         The current `false_alarm_rate` and `adopt` apply at once. A sensor stored with another
         window, method or warm-up keeps those, with a warning, until it is reset or taught: a

@@ -9,7 +9,6 @@ import pytest
 from kafka import OffsetAndMetadata
 
 from ehystream_connectors.config.settings import Settings, SettingsError
-from ehystream_connectors.failure import Failure
 from ehystream_connectors.kafka import clients, state_records
 from ehystream_connectors.kafka import partition as partition_module
 from ehystream_connectors.kafka.batch import Batch
@@ -131,12 +130,6 @@ def test_a_record_starts_with_the_five_bytes_at_which_older_releases_stop():
     key, value = state_records.status_record("s", Status("active", 1.0))
     assert value[:9] == b"\x02" + zlib.crc32(key + value[5:]).to_bytes(4) + b"EHYR"
     assert gather([(b"status/other", value)]).statuses == {}
-
-
-def test_a_newer_format_is_not_overwritten():
-    key, value = state_records.status_record("s", Status("active", 1.0))
-    with pytest.raises(Failure, match="newer release"):
-        gather([(key, b"\x03" + value[1:])])
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from ehystream import Detector
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.offline import state_file
 from ehystream_connectors.pipeline import Pipeline
+from tests.support.newer_state import NEWER_STATES
 from tests.support.pipeline import command, command_line, feed, record, records, waves
 
 REPLAY = [sys.executable, "-m", "ehystream_connectors", "replay"]
@@ -162,6 +163,23 @@ def test_a_state_file_outlives_a_failed_write_and_is_not_overwritten_when_damage
     (tmp_path / "state").write_bytes(good[:-1])
     assert "state: the state file is damaged: it is cut short" in run(*arguments).err
     assert (tmp_path / "state").read_bytes() == good[:-1]
+
+
+@pytest.mark.parametrize("kind", [*NEWER_STATES, "a newer file"])
+def test_a_newer_state_file_stops_the_run_and_is_not_overwritten(run, monkeypatch, tmp_path, kind):
+    arguments = "replay", write("in.jsonl", records(waves(5))), "--state", "state"
+    with monkeypatch.context() as later:
+        if kind in NEWER_STATES:
+            snapshot = Pipeline.snapshot
+            later.setattr(Pipeline, "snapshot", lambda *given: NEWER_STATES[kind](snapshot(*given)))
+        else:
+            later.setattr(state_file, "ENVELOPE", state_file.ENVELOPE._replace(version=3))
+        assert run(*arguments).status == 0
+    stored = (tmp_path / "state").read_bytes()
+    outcome = run(*arguments)
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "needs a newer ehystream release" in outcome.err
+    assert (tmp_path / "state").read_bytes() == stored
 
 
 @pytest.mark.parametrize("named", [{"sensor": "a"}, {}])
