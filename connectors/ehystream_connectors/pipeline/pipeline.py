@@ -200,8 +200,9 @@ class Pipeline:
                     detector.freeze()
                 elif isinstance(command, Unfreeze):
                     detector.unfreeze()
-                else:
-                    detector.accept()
+                elif not detector.accept():
+                    log.warning("sensor %r: accept changed nothing: it has no run of flags", sensor)
+                    return
         log.info("sensor %r: %s done", sensor, command.name)
 
     def _teaching(self, sensor: str) -> Teach | None:

@@ -74,7 +74,7 @@ def test_operator_commands_find_the_sensors_partition(group, tmp_path):
     group.send(islice(curves(sensors=3), 180), partition=1)
     # Accepting a short run of flagged curves starts a new warm-up from them.
     wrong = {"sensor": "s2", "values": [100 + n % 7 for n in range(96)]}
-    group.send([wrong] * 3, partition=1)
+    group.send([wrong] * 10, partition=1)
     good = write(tmp_path / "good.jsonl", islice(curves(sensors=1), 60))
     group.wait_until_committed()
     group.cli("sensors", "freeze", "s0")

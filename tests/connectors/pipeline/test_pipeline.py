@@ -74,6 +74,17 @@ def test_accept_makes_a_lasting_change_normal():
     assert sum(m.get("status") == "normal" for m in after) >= 18
 
 
+def test_a_stray_accept_changes_nothing_and_the_log_names_the_sensor(caplog):
+    pipeline = warmed()
+    assert feed(pipeline, records(waves(1) + 5))[0]["status"] == "outlier"
+    before = pipeline.snapshot("a")
+    with caplog.at_level("INFO", "ehystream_connectors"):
+        feed(pipeline, [command("accept")])
+    assert pipeline.snapshot("a") == before
+    assert "sensor 'a': accept changed nothing" in caplog.text
+    assert "done" not in caplog.text
+
+
 def test_a_teaching_over_several_records_survives_a_restart_and_a_repeat():
     curves = np.tile(waves(60), 50)
     first, second, *rest = parts = teaching(curves, freeze=True)
