@@ -12,6 +12,7 @@ from pathlib import Path
 
 import msgspec
 
+from ehystream.errors import SnapshotError
 from ehystream.storage.envelope import OVERHEAD_BYTES, Envelope
 from ehystream_connectors.offline import state_file_format_1
 from ehystream_connectors.pipeline import Pipeline
