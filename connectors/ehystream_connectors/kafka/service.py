@@ -34,7 +34,9 @@ BACKLOG_COMMIT_SECONDS = 1.0
 POLL_RECORDS = 500
 # A silent broker looks like an idle topic, so it is asked for its end offsets this often.
 PROBE_SECONDS = 2.0
+# Well under the clients' own timeout, so that /readyz shows an outage early.
 PROBE_TIMEOUT_MS = 5000
+# Between attempts to connect: soon enough for a broker's restart, and a line a second in the log.
 RETRY_SECONDS = 1.0
 # Saving state at a stop only shortens the next start, so it gets a part of the usual 30 s of grace.
 SHUTDOWN_SAVE_SECONDS = 10.0

@@ -1,8 +1,7 @@
 """The way of a record: `decode`, then `apply`, which is `take` and then `judge`.
 
-record --decode--> command --take--> obeyed
-                   sample  --take--> added to the open curve; a curve, if it ends one
-                   curve   --take--> the same curve --judge--> a verdict and its events
+`decode` makes a curve, a sample or a command of a record. `take` obeys a command, adds a sample to
+its sensor's open curve, and passes on a curve that is whole. `judge` gives that curve's verdict.
 """
 
 import logging
