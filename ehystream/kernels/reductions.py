@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ehystream.curves.parsing import Floats
 from ehystream.kernels.compilation import kernel, summing_kernel
 
 # Distinct values need about eight guesses. Ties in the middle defeat interpolation, so from this
@@ -15,7 +14,7 @@ _MAGNITUDE = 2**63 - 1
 
 
 @kernel
-def median(values: Floats) -> float:
+def median(values: NDArray[np.float64]) -> float:
     """The median of a non-empty, contiguous 1-D array of finite numbers."""
     n = len(values)
     rank = n // 2
@@ -48,7 +47,7 @@ def median(values: Floats) -> float:
 
 
 @kernel
-def _around(values: Floats, guess: float) -> tuple[float, float]:
+def _around(values: NDArray[np.float64], guess: float) -> tuple[float, float]:
     """The greatest value below `guess`, and the least of the others.
 
     The compiler vectorises the extremes of integers only, so keys are compared.
