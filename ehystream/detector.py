@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from copy import copy
 from typing import Any, Literal, Self
 
 from msgspec.structs import replace
@@ -13,12 +14,13 @@ from ehystream.curves.resampling import compact_copy
 from ehystream.errors import CurveError
 from ehystream.methods import METHODS
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE
-from ehystream.methods.interface import MIN_CURVES, Policy
+from ehystream.methods.interface import MIN_CURVES, Policy, Reference
 from ehystream.storage import snapshot
-from ehystream.stream import settings
-from ehystream.stream.runs import BURST_BALANCE, KEPT_CURVES, RECENT, Run
+from ehystream.stream import changes, drift, repeats, settings
+from ehystream.stream.repeats import LastCurve
+from ehystream.stream.runs import BURST_BALANCE, RECENT, Run
 from ehystream.stream.state import State
-from ehystream.verdict import Event, Verdict
+from ehystream.verdict import Verdict
 
 log = logging.getLogger("ehystream")
 
@@ -117,7 +119,8 @@ class Detector(AnomalyDetector):
         state = self._state
         waiting = state.warmup or state.run.curves
         if self._size[0] != state.refreshes or state.reference is None:
-            self._size = state.refreshes, state.reference.nbytes if state.reference else 0
+            references = filter(None, [state.reference, *state.setups])
+            self._size = state.refreshes, sum(reference.nbytes for reference in references)
         return self._size[1] + (len(waiting) * waiting[-1].nbytes if waiting else 0)
 
     def update(self, curve: Any, grid: Any = None) -> Verdict:
@@ -167,8 +170,9 @@ class Detector(AnomalyDetector):
             return [self._update(curve, curve.values[None])[0] for curve in parsed]
         (first,) = parse_all(table[:1], self._state.channels)
         verdicts: list[Verdict] = []
-        while (done := len(verdicts)) < len(table):
-            verdicts += self._update(replace(first, values=table[done]), table[done:])
+        for end in repeats.starts(table):
+            while (done := len(verdicts)) < end:
+                verdicts += self._update(replace(first, values=table[done]), table[done:end])
         return verdicts
 
     def score_one(self, x: Any) -> float:
@@ -189,7 +193,7 @@ class Detector(AnomalyDetector):
             If the curve cannot be scored.
         """
         curve, reference = parse(x), self._state.reference
-        return 0.0 if reference is None else reference.score(curve)
+        return 0.0 if reference is None else reference.score(curve, self.false_alarm_rate)
 
     def learn_one(self, x: Any) -> None:
         """Do as `update` does, but give no verdict, as river's detectors do.
@@ -228,15 +232,17 @@ class Detector(AnomalyDetector):
         taught = [self._copy(curve) for curve in parse_all(curves, None, grids)]
         if len(taught) < MIN_CURVES:
             raise CurveError(f"teaching needs at least {MIN_CURVES} curves, not {len(taught)}")
-        self._fit(taught)
+        reference = self._fit(taught)
+        self.reset()
+        self._state.switch_to(reference)
         self._state.frozen = freeze
 
     def accept(self) -> bool:
         """Make the present run of flagged curves the new normal.
 
         A run is at least 8 flags among the last 40 curves, and one among the last 16. Without
-        one, nothing changes and a warning says so. A run that is too short to fit a reference to
-        becomes the start of a new warm-up.
+        one, nothing changes and a warning says so. A run of a remembered set-up brings back its
+        reference. One that is too short to fit a reference to becomes the start of a new warm-up.
 
         Returns
         -------
@@ -251,10 +257,14 @@ class Detector(AnomalyDetector):
                 RECENT,
             )
             return False
-        if len(state.run.curves) >= min(self.warmup, self.window):
-            self._fit(state.run.curves)
+        curves = state.run.curves
+        if earlier := changes.recognise(state, self.false_alarm_rate):
+            state.switch_to(earlier)
+        elif len(curves) >= min(self.warmup, self.window):
+            state.switch_to(self._fit(curves))
         else:
-            state.reference, state.warmup, state.run = None, state.run.curves, Run()
+            state.switch_to(None)
+            state.warmup = curves
         return True
 
     def freeze(self) -> None:
@@ -312,50 +322,79 @@ class Detector(AnomalyDetector):
     def _update(self, curve: Curve, table: Floats) -> list[Verdict]:
         """Judge a curve, and as many as can be judged with it of the table that it heads."""
         state = self._state
-        reference, run = state.reference, state.run
+        reference, mark = state.reference, repeats.fingerprint(curve, self.false_alarm_rate)
+        last = state.last if state.last and state.last.fingerprint == mark else None
+        if last and not last.is_new_cycle(curve, state.warmup):
+            return [self._repeat(curve, last)]
         if reference is None:
-            self._warm_up(curve)
-            state.seen += 1
-            return [Verdict("warming")]
-
-        if run.balance:
-            table = table[:1]  # each curve of a run of flags may end it
-        policy = Policy(self.false_alarm_rate, not state.frozen, run.is_burst)
-        verdicts = reference.judge(curve, table, policy)
+            verdicts = [self._warm_up(curve)]
+        else:
+            if state.run.balance:
+                table = table[:1]  # each curve of a run of flags may end it
+            policy = Policy(self.false_alarm_rate, not state.frozen)
+            verdicts = reference.judge(curve, table, policy)
+            if len(verdicts) > 1:
+                curve = replace(curve, values=table[len(verdicts) - 1])
+                mark, last = repeats.fingerprint(curve, self.false_alarm_rate), None
+            self._learn_from(reference, curve, verdicts[-1])
+        if not (state.reference or METHODS[self.method]).LEARNS_EVERY_CURVE:
+            state.last = (
+                replace(last, verdict=verdicts[-1]) if last else LastCurve(mark, verdicts[-1])
+            )
         state.seen += len(verdicts)
-
-        last = verdicts[-1]
-        if not reference.until_refresh:
-            last.events += reference.refresh()
-            state.refreshes += 1
-        if not reference.LEARNS_FLAGS and (run.balance or last.is_outlier):
-            run.add(self._copy(replace(curve, values=table[len(verdicts) - 1])), last.is_outlier)
-            if run.is_lasting:
-                last.events += self._on_lasting_change()
         return verdicts
 
-    def _warm_up(self, curve: Curve) -> None:
-        if channels := self._state.channels:
+    def _learn_from(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
+        """Refresh the estimates if that is due, and follow a run of flags."""
+        if not reference.until_refresh:
+            reference.refresh()
+            self._state.refreshes += 1
+            if not reference.LEARNS_EVERY_CURVE:
+                verdict.events += drift.check(reference.window)
+        if not reference.LEARNS_EVERY_CURVE and (self._state.run.balance or verdict.is_outlier):
+            counts = verdict.is_outlier and verdict.kind != "missing" and not self._state.frozen
+            self._follow_run(reference, curve, verdict, verdict.score if counts else None)
+
+    def _follow_run(
+        self, reference: Reference, curve: Curve, verdict: Verdict, score: float | None
+    ) -> None:
+        state, rate = self._state, self.false_alarm_rate
+        state.run.add(self._copy(curve), verdict.is_outlier, score, rate)
+        if verdict.is_outlier:
+            automatic = self.adopt == "auto" and not state.frozen
+            verdict.events += changes.follow(state, rate, automatic, self._fit)
+        elif not state.run.balance:
+            reference.calibrate(state.run.scores or ())
+            state.run = Run()
+
+    def _repeat(self, curve: Curve, last: LastCurve) -> Verdict:
+        """A curve that has just been judged gets the same verdict, and stays out of the window.
+
+        If it may be a real cycle, it still counts in a run of flags and in the calibration.
+        """
+        state, verdict = self._state, copy(last.verdict)
+        if channels := state.channels:
             require_same_channels(curve, *channels)
-        self._state.warmup.append(self._copy(curve))
+        state.seen += 1
+        verdict.events = ()
+        if state.reference and last.can_recur and verdict.score is not None:
+            if not verdict.is_outlier and not state.frozen:
+                state.reference.calibrate([verdict.score])
+            if state.run.balance:
+                self._follow_run(state.reference, curve, verdict, None)
+        return verdict
+
+    def _warm_up(self, curve: Curve) -> Verdict:
+        state = self._state
+        if channels := state.channels:
+            require_same_channels(curve, *channels)
+        state.warmup.append(self._copy(curve))
         if self.progress >= 1:
-            self._fit(self._state.warmup)
+            state.switch_to(self._fit(state.warmup))
+        return Verdict("warming")
 
-    def _on_lasting_change(self) -> tuple[Event, ...]:
-        """Adopt the change, or else announce it once."""
-        run = self._state.run
-        if self.adopt == "auto" and not self._state.frozen:
-            self._fit(run.curves)
-            text = f"The change has lasted; the last {KEPT_CURVES} curves are the new normal."
-            return (Event("regime_change", text),)
-        if run.announced:
-            return ()
-        run.announced = True
-        text = "The change has lasted. The curves are flagged until it is accepted."
-        return (Event("regime_pending", text),)
-
-    def _fit(self, curves: list[Curve]) -> None:
-        self._state.start_from(METHODS[self.method].fit(curves, self.window))
+    def _fit(self, curves: list[Curve]) -> Reference:
+        return METHODS[self.method].fit(curves, self.window)
 
     def _copy(self, curve: Curve) -> Curve:
         return compact_copy(curve, METHODS[self.method].MAX_POINTS)

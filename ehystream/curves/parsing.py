@@ -23,13 +23,17 @@ MAX_VALUE = 1e100  # values are clipped here, so that no sum or square overflows
 
 
 class Curve(Struct):
-    """A (channels, samples) array in which NaN is a missing sample, and the only non-finite."""
+    """A (channels, samples) array in which NaN is a missing sample, and the only non-finite.
+
+    `known` is each channel's share of samples that were not missing, or None if none was.
+    """
 
     values: Floats
     names: tuple[str, ...] | None
     grid: Floats | None
     duration: float
     has_gaps: bool
+    known: Floats | None = None
 
     @property
     def channels(self) -> Channels:
@@ -70,7 +74,7 @@ def parse(curve: Any, grid: Any = None) -> Curve:
     if values.size > MAX_SAMPLES:
         raise CurveError(f"the curve has {values.size:,} samples; the limit is {MAX_SAMPLES:,}")
 
-    has_gaps = False
+    shares = None
     if not _within_range(values):
         known = np.isfinite(values)
         counts = known.sum(axis=1)
@@ -79,11 +83,11 @@ def parse(curve: Any, grid: Any = None) -> Curve:
             name = names[emptiest] if names else emptiest
             raise CurveError(f"channel {name!r} has only {counts.min()} of {samples} samples")
         values = np.where(known, values.clip(-MAX_VALUE, MAX_VALUE), np.nan)
-        has_gaps = not known.all()
+        shares = None if known.all() else counts / samples
     if grid is None:
-        return Curve(values, names, None, samples - 1.0, has_gaps)
+        return Curve(values, names, None, samples - 1.0, shares is not None, shares)
     grid = _checked_grid(grid, samples)
-    return Curve(values, names, grid, float(grid[-1] - grid[0]), has_gaps)
+    return Curve(values, names, grid, float(grid[-1] - grid[0]), shares is not None, shares)
 
 
 def parse_all(

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
+from ehystream.curves import gaps
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.kernels.compilation import kernel
 
@@ -19,24 +20,29 @@ class Layout(Struct):
     """The positions, from 0 to 1, at which a sensor's curves are compared.
 
     Where all the first curves share a short grid, the positions are that grid and samples are
-    `verbatim`. Otherwise they are even, and each takes the mean of its cell.
+    `verbatim`. Otherwise they are even, and each takes the mean of its cell. `span` is the first
+    and last position of their grids, if they share those.
     """
 
     positions: Floats
     verbatim: bool
     even: bool
+    span: gaps.Span | None
 
     @classmethod
     def choose(cls, curves: list[Curve], max_points: int) -> "Layout":
         """The layout that suits these curves."""
-        first, lengths = curves[0].positions(), [curve.values.shape[1] for curve in curves]
-        if MIN_POINTS <= min(lengths) == max(lengths) <= max_points and (
-            all(curve.grid is None for curve in curves)
-            or all(_same(first, curve.positions()) for curve in curves)
-        ):
-            return cls(first, True, _same(first, np.linspace(0, 1, len(first))))
-        points = round(THINNING * float(np.median(lengths)))
-        return cls(np.linspace(0, 1, min(max(points, MIN_POINTS), max_points)), False, True)
+        span, lengths = gaps.usual_span(curves), [curve.values.shape[1] for curve in curves]
+        usual = curves[int(np.argsort(lengths)[len(curves) // 2])].positions()
+        if all(curve.grid is None for curve in curves):
+            shared = min(lengths) == max(lengths)
+        else:  # where the grids share their span, a few curves may lack samples
+            alike = sum(_same(usual, curve.positions()) for curve in curves)
+            shared = alike == len(curves) or (span is not None and alike > len(curves) / 2)
+        if shared and MIN_POINTS <= len(usual) <= max_points:
+            return cls(usual, True, _same(usual, np.linspace(0, 1, len(usual))), span)
+        points = min(max(round(THINNING * float(np.median(lengths))), MIN_POINTS), max_points)
+        return cls(np.linspace(0, 1, points), False, True, span)
 
     def place(self, curve: Curve, typical: Floats | None = None) -> Floats:
         """The curve at these positions. Gaps follow the `typical` curve, where there is one."""
@@ -46,7 +52,7 @@ class Layout(Struct):
             return values
         own = curve.positions()
         if curve.has_gaps:
-            values = _fill(values, own, self._guide(typical, own))
+            values = gaps.fill(values, own, self._guide(typical, own))
         if not self.verbatim or THINNING * len(own) > points:
             return _cell_means(values, own, self.positions)
         if _same(own, self.positions):
@@ -63,27 +69,21 @@ class Layout(Struct):
 
 
 def compact_copy(curve: Curve, max_points: int) -> Curve:
-    """A copy without gaps and of bounded size, to which a reference can be fitted later."""
+    """A copy of bounded size, to which a reference can be fitted later."""
     values, grid = curve.values.copy(), None if curve.grid is None else curve.grid.copy()
+    points = 4 * max_points  # cell means of cell means this fine lose next to nothing
+    if values.shape[1] <= points:
+        return Curve(values, curve.names, grid, curve.duration, curve.has_gaps, curve.known)
     if curve.has_gaps:
-        values = _fill(values, curve.positions(), np.zeros((1, values.shape[1])))
-    if values.shape[1] > 4 * max_points:  # cell means of cell means this fine lose next to nothing
-        values = _cell_means(values, curve.positions(), np.linspace(0, 1, 4 * max_points))
-        grid = None
-    return Curve(values, curve.names, grid, curve.duration, False)
+        values = gaps.fill(values, curve.positions(), np.zeros((1, values.shape[1])))
+    values = _cell_means(values, curve.positions(), np.linspace(0, 1, points))
+    grid = None if grid is None else np.linspace(grid[0], grid[-1], points)
+    return Curve(values, curve.names, grid, curve.duration, False, curve.known)
 
 
 def _same(one: Floats, other: Floats) -> bool:
     """Whether two grids agree to a hundredth of a step."""
     return len(one) == len(other) and bool(np.abs(one - other).max() * len(one) < 0.01)
-
-
-def _fill(values: Floats, positions: Floats, guide: Floats) -> Floats:
-    deviations = values - guide
-    for row in deviations:
-        known = ~np.isnan(row)
-        row[:] = np.interp(positions, positions[known], row[known])
-    return np.where(np.isnan(values), deviations + guide, values)
 
 
 @kernel

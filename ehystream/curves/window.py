@@ -1,16 +1,15 @@
 """The reference window."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
+from ehystream.curves import gaps
 from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats
 from ehystream.curves.resampling import Layout
 from ehystream.kernels.compilation import kernel
-
-Samples = NDArray[Any]  # of float32
+from ehystream.kernels.sweeps import Samples as Samples
 
 MAX_DEVIATION = 1e12  # in units: far past any threshold, and float32 sums stay finite
 ROUNDING = 2e-6  # of a constant signal's level: a few steps of a float32
@@ -20,6 +19,7 @@ STILL_SHARE = 0.015  # a signal is still if fewer of its samples than this are o
 FLICKER_SHARE = 0.07  # of a still signal, this share may be off by one step unnoticed
 MIN_LEVELS = 8  # a typical curve of fewer steps than this switches; it is not quantised
 FAR = 1e3  # times the members' range: out here, float32 keeps only four digits of it
+MIN_SPREAD = 1e-5  # in units: float32 resolves no less
 _CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
 
 
@@ -66,6 +66,8 @@ class Window(Struct):
         resolution: For each channel and in its units, the smallest meaningful step.
         flicker: Likewise, the smallest meaningful area.
         added: How many curves it has taken in all.
+        anchor: (2, channels, points). Its mean, and one over its spread, when last marked.
+        known: The usual share of each channel's samples that are not missing, once that is known.
     """
 
     names: tuple[str, ...] | None
@@ -75,15 +77,31 @@ class Window(Struct):
     resolution: Floats
     flicker: Floats
     added: int
+    anchor: Floats
+    known: Floats | None
 
     @classmethod
     def of(cls, curves: list[Curve], max_points: int, capacity: int) -> "Window":
         """A window that holds these curves, centred and scaled for them."""
         layout = Layout.choose(curves, max_points)
-        ring, *floors = Ring.of(np.array([layout.place(curve) for curve in curves]), capacity)
+        curves = [gaps.with_ends(curve, layout.span) for curve in curves]
+        table = np.array([layout.place(curve) for curve in curves])
+        if not all(
+            layout.verbatim and not curve.has_gaps and curve.grid is None for curve in curves
+        ):
+            typical = np.median(table, axis=0)
+            table = np.array([layout.place(curve, typical) for curve in curves])
+        ring, resolution, flicker = Ring.of(table, capacity)
         durations = np.ones(capacity)
         durations[: len(curves)] = [curve.duration for curve in curves]
-        return cls(curves[0].names, layout, ring, durations, floors[0], floors[1], len(curves))
+        whole = np.ones(len(flicker))
+        known = np.median([whole if c.known is None else c.known for c in curves], axis=0)
+        names, anchor = curves[0].names, np.empty((2, *ring.origin.shape))
+        window = cls(
+            names, layout, ring, durations, resolution, flicker, len(curves), anchor, known
+        )
+        window.set_anchor()
+        return window
 
     @property
     def channels(self) -> Channels:
@@ -115,6 +133,50 @@ class Window(Struct):
         """The filled part of the ring."""
         return self.ring.samples[:, :, : self.size]
 
+    def member(self, slot: int) -> Floats:
+        """The (channels, points) curve in a slot, in its own units."""
+        return self.ring.origin + self.ring.samples[:, :, slot] * self.ring.unit[:, None]
+
+    def mean(self) -> Samples:
+        """The members' mean, as the ring stores curves."""
+        mean: Samples = np.einsum("cts->ct", self.members) / self.size  # thrice as quick as .mean
+        return mean
+
+    def set_anchor(self) -> None:
+        """Note where the members are now, to measure later drift from."""
+        self.anchor[0] = mean = self.mean()
+        spreads = np.abs(self.members - mean[:, :, None]).mean(axis=2)
+        blended = (spreads + spreads.mean(axis=1, keepdims=True)) / 2
+        self.anchor[1] = 1 / np.maximum(blended, self.flicker.clip(MIN_SPREAD)[:, None])
+
+    def place(self, curve: Curve) -> Floats:
+        """A curve at the window's positions. Gaps follow the member that is most like it."""
+        layout, ring = self.layout, self.ring
+        placed = layout.place(curve, ring.origin)
+        if not curve.has_gaps and (placed is curve.values or not layout.verbatim):
+            return placed
+        own = curve.positions()
+        seen = [np.interp(layout.positions, own, row) > 0.5 for row in 1.0 - np.isnan(curve.values)]
+        stored = ((placed - ring.origin) / ring.unit[:, None]).clip(-MAX_DEVIATION, MAX_DEVIATION)
+        apart = np.abs(
+            self.members[np.array(seen)] - stored[np.array(seen), None].astype(np.float32)
+        )
+        return layout.place(curve, self.member(int(apart.sum(axis=0).argmin())))
+
+    def coverage(self, curve: Curve) -> tuple[int, float]:
+        """A curve's emptiest channel, and how many known samples it has against the usual share."""
+        sampled = 1.0
+        if self.layout.span and self.layout.verbatim and curve.grid is not None:
+            start, end = self.layout.span
+            expected = len(self.layout.positions) * min(curve.duration / (end - start), 1.0)
+            sampled = len(curve.grid) / expected
+        if self.known is None:
+            self.known = np.ones(len(self.flicker)) if curve.known is None else curve.known
+        if curve.known is None:
+            return 0, sampled
+        shares = curve.known / self.known
+        return int(shares.argmin()), sampled * float(shares.min())
+
     def advance(self, count: int, duration: float) -> None:
         """Note that a kernel has put `count` curves of one duration into the next slots."""
         first, capacity = self.added % self.capacity, self.capacity
@@ -136,6 +198,7 @@ class Window(Struct):
         shift = newest * (np.abs(newest).max(axis=1, keepdims=True) > FAR * ranges)
         self.ring.samples[:] = exact - shift[:, :, None]
         self.ring.origin[:] += shift * self.ring.unit[:, None]
+        self.anchor[0] -= shift
         return bool(shift.any())
 
 

@@ -9,13 +9,15 @@ from ehystream.curves.window import Ring, Samples, normalise
 from ehystream.kernels.compilation import kernel, summing_kernel
 from ehystream.kernels.reductions import median, total
 
-STUCK, AMPLITUDE, LEVEL, ROUGHNESS, SPIKE, SHAPE = range(6)
+STUCK, AMPLITUDE, LEVEL, ROUGHNESS, SPIKE, SHAPE, TIMING = range(7)
 
 PEERS = 32  # of the band's curves show what is usual: enough to know a spread within an eighth
 EXPLAINED = 0.6  # an offset or a gain is the cause if it removes this share of the deviation
 NOTABLE = 3.0  # in spreads of the same figure among the peers
 SPIKE_SHARE = 0.07  # of the curve's length: a region no longer than this is a spike
 STRETCH_SHARE = 0.4  # of the greatest excess: points above it extend the wrong stretch
+FARTHEST = 1.4  # times the farthest peer's area: a curve within it may be late by the usual jitter
+MAX_LAG = 0.4  # of the length: a curve shifted further has lost too much to be recognised
 LEAST = 1e-3  # in the window's units: a smaller deviation is none
 
 
@@ -29,16 +31,19 @@ class Diagnosis(NamedTuple):
     band: Floats
 
 
-def diagnose(ring: Ring, size: int, placed: Floats, channel: int, skip: int) -> Diagnosis:
+def diagnose(
+    ring: Ring, size: int, placed: Floats, channel: int, skip: int, peak: int = -1
+) -> Diagnosis:
     """Compare a channel with the nearest half of the `size` members, which is one recipe of two.
 
-    `skip` is the curve's own slot if it is a member, and otherwise -1.
+    `skip` is the curve's own slot if it is a member, and otherwise -1. `peak` is the point at which
+    the curve is known to be wrong, if it is right elsewhere.
     """
     points, origin, unit = placed.shape[1], ring.origin, ring.unit
     table, band = np.empty((1 + min(PEERS, size // 2), points)), np.empty((3, points))
     members = _nearest_half(ring, size, placed, channel, skip, table)
     members.sort(axis=1)
-    return Diagnosis(*_diagnose(members, table, origin[channel], unit[channel], band), band)
+    return Diagnosis(*_diagnose(members, table, origin[channel], unit[channel], peak, band), band)
 
 
 @summing_kernel
@@ -80,18 +85,20 @@ def _nearest_half(
 
 @kernel
 def _diagnose(
-    ordered: Samples, table: Floats, origin: Floats, unit: float, band: Floats
+    ordered: Samples, table: Floats, origin: Floats, unit: float, peak: int, band: Floats
 ) -> tuple[int, int, int, float]:
     points, count = ordered.shape
     tail = count // 40
     for t in range(points):
         for row, rank in enumerate((tail, count // 2, count - 1 - tail)):
             band[row, t] = ordered[t, rank] * unit + origin[t]
-    return _classify(table, band[1], LEAST * unit)
+    return _classify(table, band[1], LEAST * unit, peak)
 
 
 @summing_kernel
-def _classify(table: Floats, typical: Floats, least: float) -> tuple[int, int, int, float]:
+def _classify(
+    table: Floats, typical: Floats, least: float, known_peak: int
+) -> tuple[int, int, int, float]:
     """Row 0 is the curve. The other rows show what is usual for each figure."""
     rows, points = table.shape
     end = points - 1
@@ -105,7 +112,9 @@ def _classify(table: Floats, typical: Floats, least: float) -> tuple[int, int, i
         offsets[i] = median(deviations[i])
     # A usual offset hides where the fault is. An unusual one is part of the fault.
     offset_is_notable = _is_notable(offsets, least)
-    first, peak, last, excess = _wrong_stretch(deviations, offsets, offset_is_notable, least)
+    first, peak, last, excess = _wrong_stretch(
+        deviations, offsets, offset_is_notable, least, known_peak
+    )
     local = excess > 2 * NOTABLE and last - first < end / 2
 
     level, mean = _mean(typical), _mean(deviations[0])
@@ -127,6 +136,10 @@ def _classify(table: Floats, typical: Floats, least: float) -> tuple[int, int, i
     if not local and offset_is_notable and less_offset < (1 - EXPLAINED) * whole:
         return LEVEL, 0, end, offsets[0]
 
+    lag, left = _best_lag(table[0], typical, offsets[0])
+    if lag and left < (1 - EXPLAINED) ** 2 and (known_peak < 0 or _is_farthest(deviations)):
+        return TIMING, 0, end, lag / end
+
     noise = _log_noise(table, least)
     ratio = np.exp(noise[0] - median(noise[1:]))
     # Noise can take a curve far off its shape, but a lack of noise cannot.
@@ -134,6 +147,38 @@ def _classify(table: Floats, typical: Floats, least: float) -> tuple[int, int, i
         return ROUGHNESS, 0, end, ratio
     short = local and last - first < max(SPIKE_SHARE * points, 1.0)
     return SPIKE if short else SHAPE, first, last, deviations[0, peak]
+
+
+@summing_kernel
+def _best_lag(curve: Floats, typical: Floats, offset: float) -> tuple[int, float]:
+    """The shift of the typical curve that fits best, and the share of squares that it leaves."""
+    points = len(curve)
+    reach = int(MAX_LAG * points)
+    padded = np.empty(points + 2 * reach)
+    for t in range(len(padded)):
+        padded[t] = typical[min(max(t - reach, 0), points - 1)] + offset
+    best, least, unshifted = 0, np.inf, 0.0
+    for lag in range(-reach, reach + 1):
+        shifted, squares = padded[reach - lag :], 0.0
+        for t in range(points):
+            squares += (curve[t] - shifted[t]) ** 2
+        if squares < least:
+            best, least = lag, squares
+        if lag == 0:
+            unshifted = squares
+    return best, least / max(unshifted, 1e-300)
+
+
+@summing_kernel
+def _is_farthest(deviations: Floats) -> bool:
+    """Whether the curve is clearly farther from the typical one than every peer is."""
+    own = farthest = 0.0
+    for i in range(len(deviations)):
+        area = 0.0
+        for t in range(deviations.shape[1]):
+            area += abs(deviations[i, t])
+        own, farthest = (own, max(farthest, area)) if i else (area, 0.0)
+    return own > FARTHEST * farthest
 
 
 @kernel
@@ -150,7 +195,7 @@ def _is_stuck(table: Floats, least: float) -> bool:
 
 @summing_kernel
 def _wrong_stretch(
-    deviations: Floats, offsets: Floats, with_offsets: bool, least: float
+    deviations: Floats, offsets: Floats, with_offsets: bool, least: float, known_peak: int
 ) -> tuple[int, int, int, float]:
     """The first, worst and last point of the run that stands out most, and the greatest excess."""
     rows, points = deviations.shape
@@ -163,6 +208,10 @@ def _wrong_stretch(
     for t in range(points):
         excess[t] = abs(deviations[0, t] - offset) / ((spread[t] + mean_spread) / 2 + least)
         greatest = max(greatest, excess[t])
+    if known_peak >= 0:  # an edge that jitters may stand out more, but is not what is wrong
+        greatest = max(excess[known_peak], 1e-9)
+        for t in range(points):
+            excess[t] = min(excess[t], greatest)
 
     first = last = start = 0
     best = run = 0.0
@@ -170,7 +219,7 @@ def _wrong_stretch(
         if run <= 0:
             start, run = t, 0.0
         run += excess[t] - STRETCH_SHARE * greatest
-        if run > best:
+        if run > best and (known_peak < 0 or start <= known_peak <= t):
             first, last, best = start, t, run
     peak = first
     for t in range(first, last + 1):

@@ -26,7 +26,7 @@ def explain(
     places: list[float] = grid.tolist()
 
     if usual_duration is None:
-        kind, text = _describe(cause.kind, cause.figure)
+        kind, text = _describe(cause.kind, cause.figure, curve.duration)
         # A position stands for its cell, which reaches halfway to each neighbour.
         start = (places[max(cause.first - 1, 0)] + places[cause.first]) / 2
         end = (places[cause.last] + places[min(cause.last + 1, len(places) - 1)]) / 2
@@ -42,17 +42,29 @@ def explain(
 
     if curve.names or len(placed) > 1:
         verdict.channel = curve.names[channel] if curve.names else str(channel)
-    subject = "The curve" if verdict.channel is None else f"Channel {verdict.channel!r}"
     verdict.status, verdict.kind = "outlier", kind
     verdict.region = round(start, digits + 6), round(end, digits + 6)
-    verdict.summary = f"{subject} {text}."
+    verdict.summary = f"{_subject(verdict)} {text}."
     if len(places) > EVIDENCE_POINTS:
         shown = _telling_points(values - band[1])
         places, values, band = grid[shown].tolist(), values[shown], band[:, shown]
     verdict.evidence = Evidence(places, values.tolist(), *band.tolist())
 
 
-def _describe(kind: int, figure: float) -> tuple[str, str]:
+def explain_gaps(verdict: Verdict, curve: Curve, channel: int) -> None:
+    """Give an explained flag the reason that most of a channel's samples are missing."""
+    missing = np.flatnonzero(np.isnan(curve.values[channel]))
+    start, end = curve.locate(curve.positions()[missing[[0, -1]] if len(missing) else [0, -1]])
+    verdict.kind, verdict.region = "missing", (float(start), float(end))
+    known = curve.values.shape[1] - len(missing)
+    verdict.summary = f"{_subject(verdict)} is mostly missing: it has only {known:,} samples."
+
+
+def _subject(verdict: Verdict) -> str:
+    return "The curve" if verdict.channel is None else f"Channel {verdict.channel!r}"
+
+
+def _describe(kind: int, figure: float, duration: float) -> tuple[str, str]:
     side = "above" if figure > 0 else "below"
     match kind:
         case diagnosis.STUCK:
@@ -65,6 +77,9 @@ def _describe(kind: int, figure: float) -> tuple[str, str]:
             return "roughness", f"is {figure:.1f} times as rough as usual"
         case diagnosis.ROUGHNESS:
             return "roughness", f"is {1 / figure:.1f} times as smooth as usual"
+        case diagnosis.TIMING:
+            when = "late" if figure > 0 else "early"
+            return when, f"is shifted in time: it comes {abs(figure) * duration:.3g} {when}"
         case diagnosis.SPIKE:
             return "spike", f"spikes {abs(figure):.3g} {side} its usual value"
     return "shape", f"runs up to {abs(figure):.3g} {side} its usual shape"

@@ -29,8 +29,17 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, set())
 
 
+def vector_kernel(function: _Function) -> _Function:
+    """Compile a function that never meets NaN, so that minima and maxima fill vector registers."""
+    return _compile(function, {"nnan", "nsz"})
+
+
 def summing_kernel(function: _Function) -> _Function:
-    """Compile a function whose sums may be regrouped, so that they fill vector registers."""
+    """Compile a function whose sums may be regrouped, so that they fill vector registers.
+
+    Its summing loops must not write to an array as well. Whether such a loop runs in vector
+    registers depends on where the arrays lie, and the sum's last digits would change with that.
+    """
     return _compile(function, {"reassoc", "contract", "nsz"})
 
 

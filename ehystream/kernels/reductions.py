@@ -79,3 +79,14 @@ def total(values: NDArray[Any], count: int) -> float:
     for j in range(count):
         result += values[j]
     return result
+
+
+@summing_kernel
+def mean_and_spread(values: NDArray[Any], shares: NDArray[Any]) -> tuple[float, float]:
+    """The mean and the mean deviation of the first values, under weights that sum to 1."""
+    mean = spread = np.float32(0)
+    for j in range(len(shares)):
+        mean += values[j] * shares[j]
+    for j in range(len(shares)):
+        spread += abs(values[j] - mean) * shares[j]
+    return float(mean), float(spread)

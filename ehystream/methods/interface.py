@@ -1,16 +1,17 @@
 """The interface that each scoring method fills in."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ehystream.curves.gaps import with_ends
 from ehystream.curves.parsing import Curve, Floats, require_same_channels
 from ehystream.curves.window import Window
-from ehystream.verdict import Event, Indices, Verdict
+from ehystream.verdict import Indices, Verdict
 
 MIN_CURVES = 20  # fewer give no usable spread
 
@@ -26,12 +27,10 @@ class Policy(NamedTuple):
     Attributes:
         rate: The share of normal curves that may be flagged.
         learn: Whether the reference learns from them.
-        in_burst: Whether they are part of a run of flags.
     """
 
     rate: float
     learn: bool = False
-    in_burst: bool = False
 
 
 class Reference(ABC):
@@ -46,7 +45,8 @@ class Reference(ABC):
     VERSION: ClassVar[int]  # raise it with any change of the scoring, so that caches are rebuilt
     MAX_POINTS: ClassVar[int]  # longer curves are resampled
     REFRESHES: ClassVar[int]  # for each window of curves
-    LEARNS_FLAGS: ClassVar[bool]  # if not, a lasting change has to be adopted as a whole
+    # If not, it leaves out flagged and repeated curves, and a change is adopted as a whole.
+    LEARNS_EVERY_CURVE: ClassVar[bool]
 
     def __init__(self, window: Window, until_refresh: int) -> None:
         self.window = window
@@ -72,8 +72,8 @@ class Reference(ABC):
         """All that `restore` needs in order to go on exactly as this reference would."""
 
     @abstractmethod
-    def score(self, curve: Curve) -> float:
-        """A curve's score. Nothing is learnt."""
+    def score(self, curve: Curve, rate: float) -> float:
+        """The score that `judge` would give a curve at this false-alarm rate. Nothing is learnt."""
 
     @abstractmethod
     def judge(self, curve: Curve, table: Floats, policy: Policy) -> list[Verdict]:
@@ -84,7 +84,11 @@ class Reference(ABC):
         """
 
     @abstractmethod
-    def refresh(self) -> tuple[Event, ...]:
+    def calibrate(self, scores: Sequence[float]) -> None:
+        """Count the scores of flags that have proved to be no part of a burst."""
+
+    @abstractmethod
+    def refresh(self) -> None:
         """Estimate anew, and schedule the next refresh."""
 
     @property
@@ -92,14 +96,15 @@ class Reference(ABC):
         """The size of its arrays."""
         return self.window.nbytes + sum(array.nbytes for array in self.cache().values())
 
-    def _resample(self, curve: Curve, table: Floats, learn: bool) -> Floats:
-        """As many of the curves as can be judged in one go, at the window's positions."""
+    def _resample(self, curve: Curve, table: Floats, learn: bool) -> tuple[Curve, Floats]:
+        """The curve with any missing ends, and as much of the table as can be judged in one go."""
         window = self.window
         require_same_channels(curve, *window.channels)
-        placed = window.layout.place(curve, window.ring.origin)
+        whole = with_ends(curve, window.layout.span)
+        placed = window.place(whole)
         if placed is not curve.values:
-            return placed[None]
-        return table[: self.until_refresh] if learn else table[: window.size]
+            return whole, placed[None]
+        return curve, table[: self.until_refresh] if learn else table[: window.size]
 
     def _schedule_refresh(self) -> None:
         """A window that is still filling is refreshed sooner, since its estimates age sooner."""

@@ -14,7 +14,7 @@ from ehystream.storage.schema import ENVELOPE, Array, Count
 from ehystream.stream.runs import RECENT
 from ehystream.stream.settings import MAX_WINDOW
 
-_SCORER_VERSION = 1  # of both methods, when this format was written
+_PAPER_VERSION = 1  # of the published method's scorer, when this format was written
 _DURATION = 7  # the column of the calibrated method's features that holds the log duration
 _DEFAULTS = {"window": 256, "warmup": 50}
 
@@ -23,7 +23,11 @@ class _Stored(Struct, forbid_unknown_fields=True):
     pass
 
 
-class _Curve(schema.Curve):
+class _Curve(_Stored):
+    values: Array
+    names: tuple[str, ...] | None
+    grid: Array | None
+    duration: float
     has_gaps: bool
 
 
@@ -119,13 +123,13 @@ def migrate(body: memoryview) -> schema.Snapshot:
         if not MIN_CURVES <= getattr(settings, name) <= MAX_WINDOW:
             own = reference and name == "window" and len(reference.window.durations)
             setattr(settings, name, own or default)
-    held = [schema.Curve(c.values, c.names, c.grid, c.duration) for c in state.held]
+    held = [schema.Curve(c.values, c.names, c.grid, c.duration, None) for c in state.held]
     # It did not note which curves of a run were flagged. The balance says how many, at least.
     recent = 2 ** min(int(state.pressure), RECENT) - 1
-    run = schema.Run(held if reference else [], state.pressure, recent, state.announced)
+    run = schema.Run(held if reference else [], state.pressure, recent, state.announced, [])
     warmup = [] if reference else held
     return schema.Snapshot(
-        settings, reference, warmup, run, state.frozen, state.seen, state.refreshes
+        settings, reference, warmup, run, [], None, state.frozen, state.seen, state.refreshes
     )
 
 
@@ -140,7 +144,10 @@ def _reference(old: _Calibrated | _Paper) -> schema.Reference:
     del fields["ring"]
     # The published method makes no use of durations, and kept none.
     durations = np.full(ring.shape[2], max(ring.shape[1] - 1.0, 1.0))
-    window = schema.Window(old.names, samples=ring, durations=durations, **fields)
+    anchor = old.anchor if isinstance(old, _Calibrated) else np.zeros((2, *ring.shape[:2]))
+    window = schema.Window(
+        old.names, samples=ring, durations=durations, span=None, anchor=anchor, known=None, **fields
+    )
     if isinstance(old, _Paper):
         return schema.Reference("paper", window, old.until_refresh, _paper_cache(old, window))
     channels, _, capacity = ring.shape
@@ -152,7 +159,9 @@ def _reference(old: _Calibrated | _Paper) -> schema.Reference:
     }
     arrays.check({name: getattr(old.scorer, name) for name in shapes}, shapes)
     window.durations = np.exp(old.scorer.table[:, 0, _DURATION])
-    return schema.Reference("calibrated", window, old.until_refresh, _calibrated_cache(old))
+    return schema.Reference(
+        "calibrated", window, old.until_refresh, None
+    )  # the scoring has changed
 
 
 def _centre(window: _Window) -> None:
@@ -172,14 +181,4 @@ def _paper_cache(old: _Paper, window: schema.Window) -> schema.Cache:
     else:
         parts |= asdict(old.ledger)
     del parts["period"]
-    return schema.Cache(_SCORER_VERSION, {name: np.asarray(part) for name, part in parts.items()})
-
-
-def _calibrated_cache(old: _Calibrated) -> schema.Cache | None:
-    if old.scorer.textures is None:
-        return None
-    parts, calibration = asdict(old.scorer), old.calibration
-    parts |= parts.pop("scales")
-    parts |= {"history": calibration.history, "ordered": calibration.ordered, "anchor": old.anchor}
-    parts["tail"] = np.array([calibration.added, calibration.tail_start, calibration.tail_scale])
-    return schema.Cache(_SCORER_VERSION, parts)
+    return schema.Cache(_PAPER_VERSION, {name: np.asarray(part) for name, part in parts.items()})

@@ -40,6 +40,7 @@ class Curve(_Stored):
     names: tuple[str, ...] | None
     grid: Array | None
     duration: float
+    known: Array | None
 
 
 class Window(_Stored):
@@ -53,6 +54,7 @@ class Window(_Stored):
     positions: Array
     verbatim: bool
     even: bool
+    span: tuple[float, float] | None
     samples: Array
     durations: Array
     origin: Array
@@ -60,6 +62,8 @@ class Window(_Stored):
     resolution: Array
     flicker: Array
     added: Count
+    anchor: Array
+    known: Array | None
 
 
 class Cache(_Stored):
@@ -85,6 +89,16 @@ class Run(_Stored):
     balance: Annotated[float, Meta(ge=0)]
     recent: Count
     announced: bool
+    scores: list[float] | None
+
+
+class LastCurve(_Stored):
+    """The latest curve's fingerprint, and the fields of its verdict."""
+
+    fingerprint: Count
+    verdict: dict[str, Any]
+    copies: Count
+    can_recur: bool
 
 
 class Snapshot(_Stored):
@@ -94,6 +108,8 @@ class Snapshot(_Stored):
     reference: Reference | None
     warmup: list[Curve]
     run: Run
+    setups: list[Reference]
+    last: LastCurve | None
     frozen: bool
     seen: Count
     refreshes: Count

@@ -3,6 +3,7 @@
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from ehystream.curves.parsing import MIN_SAMPLES, Curve
 from ehystream.methods import METHODS
@@ -10,18 +11,26 @@ from ehystream.methods.interface import Reference
 from ehystream.storage import arrays, format_1, schema, windows
 from ehystream.storage.schema import ENVELOPE
 from ehystream.stream import settings
+from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
 from ehystream.stream.state import State
+from ehystream.verdict import Verdict
 
 
 def dump(parameters: dict[str, Any], state: State) -> bytes:
     """Write a snapshot of a detector with these settings and this state."""
-    run = state.run
+    run, last = state.run, state.last
     stored = schema.Snapshot(
         schema.Settings(**parameters),
         _stored_reference(state.reference) if state.reference else None,
         _stored_curves(state.warmup),
-        schema.Run(_stored_curves(run.curves), run.balance, run.recent, run.announced),
+        schema.Run(_stored_curves(run.curves), run.balance, run.recent, run.announced, run.scores),
+        list(map(_stored_reference, state.setups)),
+        schema.LastCurve(
+            last.fingerprint, msgspec.to_builtins(last.verdict), last.copies, last.can_recur
+        )
+        if last
+        else None,
         state.frozen,
         state.seen,
         state.refreshes,
@@ -46,29 +55,47 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
     state = State(
         _live_reference(stored.reference) if stored.reference else None,
         list(map(_live_curve, stored.warmup)),
-        Run(list(map(_live_curve, run.curves)), run.balance, run.recent, run.announced),
+        Run(list(map(_live_curve, run.curves)), run.balance, run.recent, run.announced, run.scores),
+        list(map(_live_reference, stored.setups)),
+        _live_last(stored.last) if stored.last else None,
         stored.frozen,
         stored.seen,
         stored.refreshes,
     )
-    if any(curve.channels != state.channels for curve in state.warmup + state.run.curves):
+    channels = {curve.channels for curve in state.warmup + state.run.curves}
+    if (channels | {setup.window.channels for setup in state.setups}) - {state.channels}:
         raise ENVELOPE.damaged("its curves differ in their channels")
     return parameters, state
 
 
 def _stored_curves(curves: list[Curve]) -> list[schema.Curve]:
-    return [schema.Curve(c.values, c.names, c.grid, c.duration) for c in curves]
+    return [schema.Curve(c.values, c.names, c.grid, c.duration, c.known) for c in curves]
 
 
 def _live_curve(stored: schema.Curve) -> Curve:
     values, grid = stored.values, stored.grid
-    arrays.check({"values": values}, {"values": ("f8", (-1, -1))})
+    gaps = np.isnan(values)
+    arrays.check({"values": np.where(gaps, 0, values)}, {"values": ("f8", (-1, -1))})
+    if stored.known is not None:
+        arrays.check({"known": stored.known}, {"known": ("f8", values.shape[:1])})
     windows.check_channels(stored.names, len(values))
-    if values.shape[1] < MIN_SAMPLES or not stored.duration > 0:
+    if (~gaps).sum(axis=1).min() < MIN_SAMPLES or not stored.duration > 0:
         raise ENVELOPE.damaged("a curve has no duration")
     if grid is not None:
         arrays.check({"grid": grid}, {"grid": ("f8", values.shape[1:])})
-    return Curve(values, stored.names, grid, stored.duration, False)
+    return Curve(values, stored.names, grid, stored.duration, bool(gaps.any()), stored.known)
+
+
+def _live_last(stored: schema.LastCurve) -> LastCurve:
+    try:
+        return LastCurve(
+            stored.fingerprint,
+            msgspec.convert(stored.verdict, Verdict),
+            stored.copies,
+            stored.can_recur,
+        )
+    except msgspec.ValidationError as error:
+        raise ENVELOPE.damaged(f"its last verdict cannot be read: {error}") from None
 
 
 def _stored_reference(reference: Reference) -> schema.Reference:

@@ -18,6 +18,7 @@ def plain(window: Window) -> schema.Window:
         positions=layout.positions,
         verbatim=layout.verbatim,
         even=layout.even,
+        span=layout.span,
         samples=ring.samples,
         durations=window.durations,
         origin=ring.origin,
@@ -25,6 +26,8 @@ def plain(window: Window) -> schema.Window:
         resolution=window.resolution,
         flicker=window.flicker,
         added=window.added,
+        anchor=window.anchor,
+        known=window.known,
     )
 
 
@@ -35,6 +38,8 @@ def live(stored: schema.Window) -> Window:
     shapes = {
         "positions": ("f8", (points,)),
         "durations": ("f8", (capacity,)),
+        "anchor": ("f8", (2, channels, points)),
+        **({} if stored.known is None else {"known": ("f8", (channels,))}),
         "origin": ("f8", (channels, points)),
         **dict.fromkeys(("unit", "resolution", "flicker"), ("f8", (channels,))),
     }
@@ -47,12 +52,14 @@ def live(stored: schema.Window) -> Window:
         raise ENVELOPE.damaged("its window has a unit or a duration that is not positive")
     return Window(
         stored.names,
-        Layout(stored.positions, stored.verbatim, stored.even),
+        Layout(stored.positions, stored.verbatim, stored.even, stored.span),
         Ring.aligned(stored.samples, stored.origin, stored.unit),
         stored.durations,
         stored.resolution,
         stored.flicker,
         stored.added,
+        stored.anchor,
+        stored.known,
     )
 
 

@@ -5,7 +5,8 @@ from msgspec import Struct
 from ehystream.curves.parsing import Curve
 
 DECAY = 0.25  # of the balance, for each normal curve: it grows only while over a fifth are flagged
-BURST_BALANCE = 8  # faults that come singly seldom reach this; above it flags teach nothing
+RATE_MARGIN = 3  # at a high false-alarm rate, it grows only while the odds are this much higher
+BURST_BALANCE = 8  # faults that come singly seldom reach this
 LASTING_BALANCE = 120  # half as much again as the longest burst that should pass
 KEPT_CURVES = 100  # a new reference is fitted to this many of the run's latest curves
 RECENT = 40  # a fifth of this many curves is a burst's worth of flags
@@ -20,12 +21,15 @@ class Run(Struct):
         balance: Rises by one with each flag, and falls by `DECAY` with each normal curve.
         recent: A bit for each of its last `RECENT` curves, set for a flag. The lowest is the last.
         announced: Whether it has had its `regime_pending` event.
+        scores: Those of its flags, which count in the calibration only if it ends without having
+            become a burst. None once it has become one.
     """
 
     curves: list[Curve] = []
     balance: float = 0.0
     recent: int = 0
     announced: bool = False
+    scores: list[float] | None = []
 
     @property
     def is_burst(self) -> bool:
@@ -42,11 +46,18 @@ class Run(Struct):
         """Whether there are enough flags, and late enough, for an operator to mean them."""
         return self.recent.bit_count() >= BURST_BALANCE and self.recent % 2**MAX_PAUSE > 0
 
-    def add(self, curve: Curve, flagged: bool) -> None:
-        """Follow the run by one curve. It ends when its balance is used up."""
-        self.balance = min(max(self.balance + (1 if flagged else -DECAY), 0.0), LASTING_BALANCE)
+    def add(self, curve: Curve, flagged: bool, score: float | None, rate: float) -> None:
+        """Follow the run by one curve. It has ended when its balance is used up.
+
+        `score` is that of a flag which may count in the calibration.
+        """
+        decay = max(DECAY, RATE_MARGIN * rate / (1 - rate))
+        self.balance = min(max(self.balance + (1 if flagged else -decay), 0.0), LASTING_BALANCE)
         self.recent = (self.recent << 1 | flagged) % 2**RECENT
         self.curves.append(curve)
         del self.curves[:-KEPT_CURVES]
-        if not self.balance:
-            self.curves, self.recent, self.announced = [], 0, False
+        if self.is_burst:
+            self.scores = None
+        elif self.scores is not None and score is not None:
+            self.scores.append(score)
+            del self.scores[:-KEPT_CURVES]

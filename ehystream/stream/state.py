@@ -4,7 +4,10 @@ from msgspec import Struct, field
 
 from ehystream.curves.parsing import Channels, Curve
 from ehystream.methods.interface import Reference
+from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
+
+MAX_SETUPS = 3  # besides the present one; each takes as much memory as that
 
 
 class State(Struct):
@@ -14,6 +17,8 @@ class State(Struct):
         reference: What curves are judged against, or None during the warm-up.
         warmup: The curves of the warm-up so far.
         run: The present run of flags.
+        setups: The references of earlier set-ups, the one that was left longest ago first.
+        last: The latest curve, so that a repeat of it gets the same verdict.
         frozen: Whether learning has been stopped.
         seen: How many curves have been given to the detector.
         refreshes: How often the estimates have been made.
@@ -22,6 +27,8 @@ class State(Struct):
     reference: Reference | None = None
     warmup: list[Curve] = []
     run: Run = field(default_factory=Run)
+    setups: list[Reference] = []
+    last: LastCurve | None = None
     frozen: bool = False
     seen: int = 0
     refreshes: int = 0
@@ -33,7 +40,9 @@ class State(Struct):
             return self.reference.window.channels
         return self.warmup[0].channels if self.warmup else None
 
-    def start_from(self, reference: Reference) -> None:
-        """Judge against a new reference from now on."""
-        self.reference, self.warmup, self.run = reference, [], Run()
-        self.refreshes += 1
+    def switch_to(self, reference: Reference | None) -> None:
+        """Judge against another reference from now on, or warm up, and remember the present one."""
+        known = [*self.setups, self.reference]
+        self.setups = [setup for setup in known if setup and setup is not reference][-MAX_SETUPS:]
+        self.reference, self.warmup, self.run, self.last = reference, [], Run(), None
+        self.refreshes += reference is not None

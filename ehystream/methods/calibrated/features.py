@@ -1,234 +1,194 @@
-"""The logarithmic areas that describe a curve to the calibrated method, as compiled kernels."""
+"""The numbers that describe a curve against a window. `terms` turns them into a score."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ehystream.curves.parsing import Floats
-from ehystream.curves.window import Samples, Window
-from ehystream.kernels.compilation import kernel, summing_kernel
+from ehystream.curves.window import Ring, Samples
+from ehystream.kernels.compilation import vector_kernel
+from ehystream.kernels.reductions import total
+from ehystream.kernels.sweeps import compare
+from ehystream.methods.calibrated.neighbours import (
+    areas_outside,
+    envelope,
+    local_deviation,
+    nearest,
+)
+from ehystream.methods.calibrated.scales import FLICKER, RESOLUTION, STEP_WEIGHT, USUAL_RISE, Scales
+from ehystream.methods.calibrated.summaries import Filters, summarise
 
-# The columns of a channel's features. The first four go into the comedian estimate.
-ABOVE, BELOW, SLOPE_AREA, BEND_AREA, NEAR, OUTLINE, STEP, DURATION = range(8)
-FEATURES = 8
+# A row of features holds logarithms. The first four are distances to the nearest members, and the
+# last four the areas from which the comedian distance is taken.
+NEAR, SHAPE, SLOPE, SPECTRUM, OUTLINE, LOCAL, STEP, DURATION, COMEDIAN, AREAS = range(10)
+DISTANCES = OUTLINE
+SLOPE_AREA, FEATURES = AREAS + 2, AREAS + 4
 
-NEIGHBOURS = 8  # more than the faults that slip into a window, fewer than a recipe's curves
-OUTLINE_CELLS = 16  # coarse enough to average noise away, fine enough to keep a cycle's phases
-SIDE_OFFSET = 0.1  # in spreads: ABEI or ABHI is 0 for the outermost curve, and has no logarithm
-AREA_OFFSET = 0.02  # in spreads: keeps duplicated curves from dominating the logarithms
+# Offsets keep a logarithm finite where curves coincide. They are in spreads.
+DISTANCE_OFFSET = 0.1
+SIDE_OFFSET = 0.1  # ABEI or ABHI is 0 for the outermost curve
+AREA_OFFSET = 0.02
+OUTLINE_OFFSET = 0.01  # of a squared distance
+LOCAL_OFFSET = 1.0  # a normal curve may stay within its neighbours' scatter throughout
+# A member that scored high counts as this much farther away, in spreads. It may be a fault, which
+# would hide the next. Were it left out altogether, a rare but normal kind of curve would stay rare.
+SUSPECT_DISTANCE = 0.3
+MIN_NOISE = 0.03  # in spreads: noise-free curves are not told apart more finely at one point
 
 
 class Members(NamedTuple):
-    """A window's curves, and their outlines, features and textures, slot by slot."""
-
-    samples: Samples
-    outlines: Samples
-    table: Floats
-    textures: Floats
-
-
-class Scales(NamedTuple):
-    """What the features need to know of the window, per channel.
+    """What is known of the curve in each of a window's slots.
 
     Attributes:
-        weights: (channels, 4, points). One over the spread of the level, the first and second
-            difference and the outline; each row is padded with zeros to the same length.
-        slopes: (channels, points). The mean first difference.
-        floors: (channels, 5). In spreads, the least area in each view, and the least step.
+        summaries: (channels, summary, slots).
+        features: (slots, rows, FEATURES). There is a row for each channel and, if there are
+            several, a last one for all of them together.
+        suspects: (slots,). 1 for a member that scored high, and otherwise 0.
+        channel_weights: (channels, DISTANCES). One over each distance's usual value.
     """
 
-    weights: Samples
-    slopes: Samples
-    floors: Floats
-
-    @classmethod
-    def of(cls, window: Window, outlines: Samples) -> "Scales":
-        """Measure the window's members, and their (channels, cells, slots) outlines."""
-        channels, points, _ = window.ring.samples.shape
-        scales = cls(
-            np.zeros((channels, 4, points), np.float32),
-            np.zeros((channels, points), np.float32),
-            np.zeros((channels, 5)),
-        )
-        for c in range(channels):
-            _measure_scales(
-                window.ring.samples[c],
-                outlines[c],
-                window.size,
-                window.resolution[c],
-                window.flicker[c],
-                scales,
-                c,
-            )
-        return scales
+    summaries: Samples
+    features: Samples
+    suspects: Samples
+    channel_weights: Samples
 
 
-@summing_kernel
-def _measure_scales(
-    ring: Samples,
-    outlines: Samples,
-    size: int,
-    resolution: float,
-    flicker: float,
-    scales: Scales,
-    c: int,
-) -> None:
-    weights, slopes, floors = scales.weights[c], scales.slopes[c], scales.floors[c]
-    row = np.empty(size, np.float32)
-    for view in range(4):
-        source, first = (outlines, 0) if view == 3 else (ring, view)
-        a = np.float32(-view if view < 3 else 0)  # the coefficients of the view's difference
-        b = np.float32(view == 2)
-        mean_spread = 0.0
-        for t in range(first, len(source)):
-            now, last, before = source[t], source[max(t - 1, 0)], source[max(t - 2, 0)]
-            total = spread = np.float32(0)
-            for j in range(size):
-                row[j] = now[j] + a * last[j] + b * before[j]
-                total += row[j]
-            mean = np.float32(total / size)
-            for j in range(size):
-                spread += abs(row[j] - mean)
-            if view == 1:
-                slopes[t] = mean
-            weights[view, t] = spread / size
-            mean_spread += float(spread) / size / (len(source) - first)
-        # Half a point's own spread and half the mean: quiet stretches count, but not without end.
-        least = max(flicker, 1e-5)  # float32 resolves no less of a unit
-        for t in range(first, len(source)):
-            weights[view, t] = 1 / max((weights[view, t] + mean_spread) / 2, least)
-            floors[view] = max(floors[view], flicker * (1 + abs(a) + b) * weights[view, t])
-            if view == 1:  # one step up and then one below
-                floors[4] = max(floors[4], 2 * resolution * weights[view, t])
+class Description(NamedTuple):
+    """One curve: its samples as the ring stores them, and all that `describe` finds.
+
+    `indices` is (channels, 7): the six area indices in units, then the point of `LOCAL`.
+    """
+
+    samples: Samples
+    summaries: Samples
+    features: Samples
+    indices: Samples
 
 
-@kernel
-def outline_of(stored: Samples) -> Samples:
-    """Each channel's coarse shape: the means of a few cells, less their own mean."""
-    channels, points = stored.shape
-    cells = min(OUTLINE_CELLS, points)
-    outline = np.empty((channels, cells), np.float32)
+@vector_kernel
+def summarise_channels(curve: Description, ring: Ring, by: Filters) -> None:
+    """Fill in a curve's summaries."""
+    channels, points = curve.samples.shape
+    rises = np.empty(points - 1)
     for c in range(channels):
-        level = 0.0
-        for cell in range(cells):
-            start, stop = cell * points // cells, (cell + 1) * points // cells
-            total = 0.0
-            for t in range(start, stop):
-                total += stored[c, t]
-            outline[c, cell] = total / (stop - start)
-            level += outline[c, cell] / cells
-        for cell in range(cells):
-            outline[c, cell] -= level
-    return outline
+        for t in range(points - 1):
+            rises[t] = (ring.origin[c, t + 1] - ring.origin[c, t]) / ring.unit[c]
+        summarise(curve.samples[c], rises, by, curve.summaries[c])
 
 
-@kernel
-def _nearest_mean(distances: Samples, skip: int) -> float:
-    nearest = np.full(NEIGHBOURS, np.inf)
-    for j in range(len(distances)):
-        if distances[j] < nearest[NEIGHBOURS - 1] and j != skip:
-            k = NEIGHBOURS - 1
-            while k > 0 and nearest[k - 1] > distances[j]:
-                nearest[k] = nearest[k - 1]
-                k -= 1
-            nearest[k] = distances[j]
-    return float(nearest.sum() / NEIGHBOURS)
-
-
-@kernel
+@vector_kernel
 def describe(
+    curve: Description,
+    ring: Ring,
     members: Members,
-    size: int,
     scales: Scales,
-    curve_and_outline: tuple[Samples, Samples],
-    duration: float,
+    size: int,
+    reach: int,
     skip: int,
-    features: Floats,
-    indices: Floats,
 ) -> None:
-    """Fill in a curve's (channels, FEATURES) features and (channels, 6) indices, in window units.
+    """Fill in a summarised curve's features and indices, but for its duration and comedian term.
 
     `skip` is the curve's own slot if it is a member, and otherwise -1.
     """
-    ring, outlines, (stored, outline) = members.samples, members.outlines, curve_and_outline
-    weights, slopes, floors = scales
-    channels, points = stored.shape
-    cells = outline.shape[1]
-    others = size - (skip >= 0)
-    distances, sums = np.empty(size, np.float32), np.empty((4, points), np.float32)
+    channels, points = curve.samples.shape
+    cells = scales.outlines.shape[1]
+    bands = curve.summaries.shape[1] - cells - 1
+    work, slots = np.zeros((2 * DISTANCES + 5, size), np.float32), np.empty(size + 1, np.uint32)
+    distances, joint, apart = work[:DISTANCES], work[DISTANCES : 2 * DISTANCES], work[-5:-2]
+    offsets, spare = work[-2], work[-1]
+    own, bases = np.empty((5, points), np.float32), np.empty((2, points))
+    rises, envelopes = own[4, :-1], own[:4]
     for c in range(channels):
-        curve, weight, row = stored[c], weights[c], features[c]
-        _sweep(ring[c], size, curve, weight[0], distances, sums)
-        _area_indices(sums, 1 / others, indices[c])
-        level = slope = bend = signed = step = 0.0
+        samples, values, row = ring.samples[c], curve.samples[c], curve.features[c]
+        summary, theirs, views = curve.summaries[c], members.summaries[c], scales.views[c]
         for t in range(points):
-            level += sums[0, t] * weight[0, t]
-            slope += sums[1, t] * weight[1, t]
-            bend += sums[2, t] * weight[2, t]
-            signed += sums[3, t] * weight[0, t]
-            step = max(step, abs(curve[t] - curve[max(t - 1, 0)] - slopes[c, t]) * weight[1, t])
-        count = others * points
-        flicker = floors[c, 0]
-        row[ABOVE] = max((level + signed) / 2 / count, flicker) + SIDE_OFFSET
-        row[BELOW] = max((level - signed) / 2 / count, flicker) + SIDE_OFFSET
-        row[SLOPE_AREA] = max(slope / count, floors[c, 1]) + AREA_OFFSET
-        row[BEND_AREA] = max(bend / count, floors[c, 2]) + AREA_OFFSET
-        row[NEAR] = max(_nearest_mean(distances, skip) / points, flicker) + AREA_OFFSET
-        row[STEP] = max(step, floors[c, 4]) + AREA_OFFSET
-
-        distances[:] = 0
-        for cell in range(cells):
-            theirs, own, cell_weight = outlines[c, cell], outline[c, cell], weight[3, cell]
-            for j in range(size):
-                distances[j] += abs(theirs[j] - own) * cell_weight
-        nearest = _nearest_mean(distances, skip) / cells
-        row[OUTLINE] = max(nearest, floors[c, 3]) + AREA_OFFSET
-        row[DURATION] = duration
-        for k in range(FEATURES):
-            row[k] = np.log(row[k])
-
-
-@summing_kernel
-def _sweep(
-    ring: Samples, size: int, curve: Samples, weights: Samples, distances: Samples, sums: Samples
-) -> None:
-    """Compare one channel of a curve with the first `size` members of its (points, slots) ring.
-
-    With e = member - curve, the rows of `sums` get, at each point, the sum over members of |e|,
-    of |first difference of e|, of |second difference of e| and of e. A difference is stored at
-    its last point. `distances` gets each member's L1 distance under `weights`.
-    """
-    distances[:] = 0
-    sums[:] = 0
-    for t in range(len(curve)):
-        u, v = max(t - 1, 0), max(t - 2, 0)
-        now, last, before = ring[t], ring[u], ring[v]
-        x, x_last, x_before, weight = curve[t], curve[u], curve[v], weights[t]
-        level = slope = bend = signed = sums[0, t]
+            bases[0, t] = (ring.origin[c, t] - ring.origin[c, 0]) / ring.unit[c]
+        for t in range(points - 1):
+            rises[t], bases[1, t] = values[t + 1] - values[t], bases[0, t + 1] - bases[0, t]
         for j in range(size):
-            e, e_last = now[j] - x, last[j] - x_last
-            distances[j] += abs(e) * weight
-            level += abs(e)
-            slope += abs(e - e_last)
-            bend += abs((e - e_last) - (e_last - (before[j] - x_before)))
-            signed += e
-        sums[0, t], sums[1, t], sums[2, t], sums[3, t] = level, slope, bend, signed
-    sums[2, 1] = 0
+            offsets[j], distances[SPECTRUM, j] = theirs[-1, j] - summary[-1], 0
+
+        compare(samples, size, values, apart)
+        _area_indices(samples, size, values, apart, offsets, size - (skip >= 0), curve.indices[c])
+        for k in range(4):
+            view = max(k - 1, 0)
+            area = curve.indices[c, k] if k < 2 else total(curve.indices[c, 2 * view :], 2)
+            area = max(area / points, views[FLICKER] * 2**view) / views[view]
+            row[AREAS + k] = np.log(area + (SIDE_OFFSET if k < 2 else AREA_OFFSET))
+
+        envelope(values, bases[0], reach, envelopes[:2])
+        envelope(rises, bases[1], reach, envelopes[2:])
+        areas_outside(samples, size, offsets, envelopes, distances[SHAPE], distances[SLOPE])
+        for k in range(bands):
+            amplitude, weight = summary[k], scales.summaries[c, 1, k]
+            for j in range(size):
+                distances[SPECTRUM, j] += abs(theirs[k, j] - amplitude) * weight
+        for j in range(size):
+            distances[NEAR, j] = apart[0, j]
+        for k in range(DISTANCES - 1, -1, -1):  # ends with NEAR, whose slots are used below
+            scale = np.float32(1 if k == SPECTRUM else 1 / (points * views[int(k == SLOPE)]))
+            weight = members.channel_weights[c, k] / np.float32(channels)
+            for j in range(size):
+                distances[k, j] *= scale
+                joint[k, j] += distances[k, j] * weight
+            row[k] = _log_nearest(distances[k], members.suspects, skip, spare, slots)
+
+        floor = MIN_NOISE * views[0] + views[RESOLUTION] / 2
+        deviation, peak = local_deviation(values, bases[0], samples, slots, offsets, floor)
+        row[LOCAL], curve.indices[c, 6] = np.log(deviation + LOCAL_OFFSET), peak
+        step = 0.0
+        for t in range(points - 1):
+            jump = max(abs(rises[t] - scales.points[c, USUAL_RISE, t]), 2 * views[RESOLUTION])
+            step = max(step, jump * scales.points[c, STEP_WEIGHT, t])
+        row[STEP] = np.log(step + AREA_OFFSET)
+        squared, usual = 0.0, scales.summaries[c, 0]
+        for i in range(bands, bands + cells):
+            along = 0.0
+            for k in range(bands, bands + cells):
+                along += (summary[k] - usual[k]) * scales.outlines[c, i - bands, k - bands]
+            squared += along * (summary[i] - usual[i])
+        if skip >= 0 and not members.suspects[skip]:  # as if the scales had been made without it
+            trusted = size - total(members.suspects, size)
+            squared /= max(1 - (squared + 1) / trusted, 0.02)
+        row[OUTLINE] = np.log(max(squared, 0.0) + OUTLINE_OFFSET) / 2
+
+    if channels > 1:
+        for k in range(DISTANCES):
+            curve.features[-1, k] = _log_nearest(joint[k], members.suspects, skip, spare, slots)
 
 
-@kernel
-def _area_indices(sums: Samples, factor: float, indices: Floats) -> None:
-    """Fill in the six indices from a sweep: ABEI + ABHI is Σ|e|, and ABEI - ABHI is Σe."""
-    last = sums.shape[1] - 1
-    signed = sums[3]
+@vector_kernel
+def _log_nearest(
+    distances: Samples, suspects: Samples, skip: int, spare: Samples, slots: Samples
+) -> float:
+    for j in range(len(distances)):
+        distances[j] += np.float32(SUSPECT_DISTANCE) * suspects[j]
+    if skip >= 0:
+        distances[skip] = 1e37
+    return float(np.log(nearest(distances, len(distances), spare, slots) + DISTANCE_OFFSET))
+
+
+@vector_kernel
+def _area_indices(
+    ring: Samples,
+    size: int,
+    curve: Samples,
+    apart: Samples,
+    offsets: Samples,
+    others: int,
+    indices: Samples,
+) -> None:
+    """With e = member - curve, ABEI + ABHI is Σ|e| and ABEI - ABHI is Σe, which telescopes."""
+    last = len(curve) - 1
+    first_gap = total(ring[0], size) - size * np.float64(curve[0])
+    second_gap = total(ring[1], size) - size * np.float64(curve[1])
+    late_gap = total(ring[last - 1], size) - size * np.float64(curve[last - 1])
+    last_gap = total(ring[last], size) - size * np.float64(curve[last])
+    signed = (
+        total(offsets, size) * len(curve),
+        last_gap - first_gap,
+        (last_gap - late_gap) - (second_gap - first_gap),
+    )
     for view in range(3):
-        total = linear = 0.0
-        for t in range(last + 1):
-            total += sums[view, t]
-            linear += signed[t]
-        if view == 1:  # sums of differences telescope
-            linear = signed[last] - signed[0]
-        elif view == 2:
-            linear = (signed[last] - signed[last - 1]) - (signed[1] - signed[0])
-        indices[2 * view] = max(total + linear, 0.0) * factor / 2
-        indices[2 * view + 1] = max(total - linear, 0.0) * factor / 2
+        area = total(apart[view], size)
+        indices[2 * view] = max(area + signed[view], 0.0) / (2 * others)
+        indices[2 * view + 1] = max(area - signed[view], 0.0) / (2 * others)

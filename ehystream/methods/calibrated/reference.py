@@ -1,5 +1,6 @@
 """The calibrated method in a stream."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -7,36 +8,45 @@ import numpy as np
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
-from ehystream.explain.reasons import explain
-from ehystream.methods.calibrated.scorer import CalibratedScorer
-from ehystream.methods.calibrated.threshold import HISTORY, Calibration
+from ehystream.explain.reasons import explain, explain_gaps
+from ehystream.methods.calibrated.features import DURATION, LOCAL, OUTLINE, SLOPE_AREA
+from ehystream.methods.calibrated.sampling import without_artefacts
+from ehystream.methods.calibrated.scorer import (
+    CAUSE,
+    CHANNEL,
+    INDICES,
+    PEAK,
+    SCORE,
+    CalibratedScorer,
+)
+from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
+from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration
 from ehystream.methods.interface import Cache, Policy, Reference, Shapes, as_indices
-from ehystream.verdict import Event, Verdict
+from ehystream.verdict import Verdict
 
 GROSS_RATE = 1e-4  # first curves rarer than this are faults, and stay out of the window
 MAX_GROSS_SHARE = 0.2  # more than this is another mode of the sensor
-DRIFT_SPREADS = 1.5  # the window's mean wanders a tenth of this by chance
+MIN_COVERAGE = (
+    0.5  # of the usual share of known samples: with less, a curve cannot be called normal
+)
+WRONG_DURATION = 4.0  # in spreads: it stretches the curve, and so explains whatever else is wrong
 
 
 class CalibratedReference(Reference):
-    """Flagged curves stay out of the window, but their scores count.
-
-    `anchor` holds the window's mean and spread when it was fitted, or at the last drift event.
-    """
+    """Flagged curves stay out of the window, and the threshold follows the sensor's own scores."""
 
     NAME = "calibrated"
-    VERSION = 1
+    VERSION = 2
     MAX_POINTS = 128  # more points cost time and found no more faults
     REFRESHES = 4  # members keep their features, so only the estimates age
-    LEARNS_FLAGS = False
+    LEARNS_EVERY_CURVE = False
 
     def __init__(
-        self, window: Window, until_refresh: int, scorer: CalibratedScorer, calibration: Calibration
+        self, until_refresh: int, scorer: CalibratedScorer, calibration: Calibration
     ) -> None:
-        super().__init__(window, until_refresh)
+        super().__init__(scorer.window, until_refresh)
         self.scorer = scorer
         self.calibration = calibration
-        self.anchor = self._present_anchor()
 
     @classmethod
     def fit(cls, curves: list[Curve], capacity: int) -> Self:
@@ -45,21 +55,23 @@ class CalibratedReference(Reference):
         fewest = len(members) * (1 - MAX_GROSS_SHARE)
         while True:
             reference, scores = cls.of(Window.of(members, cls.MAX_POINTS, capacity))
-            fine = scores <= reference.calibration.threshold(GROSS_RATE)
+            bound = reference.calibration.threshold(GROSS_RATE)
+            fine = scores <= bound
+            for slot in np.flatnonzero(~fine).tolist():  # sampling artefacts are no faults
+                fine[slot] = reference.score(members[slot], GROSS_RATE, slot) <= bound
             if fine.all() or fine.sum() < fewest:
                 break
             members = [curve for curve, keep in zip(members, fine, strict=True) if keep]
-        for curve in curves[:-capacity]:
-            reference.calibration.add(reference.score(curve))
-        reference.calibration.refresh()
+        if earlier := curves[:-capacity]:
+            reference.calibrate([reference.score(curve, DEFAULT_RATE) for curve in earlier])
+            reference.calibration.refresh()
         return reference
 
     @classmethod
     def of(cls, window: Window) -> tuple[Self, Floats]:
         """A reference with all of a window's curves as members, and their scores."""
-        scorer = CalibratedScorer.fit(window, window.durations)
-        scores = scorer.member_scores(window.size)
-        return cls(window, cls._first_period(scores), scorer, Calibration.of(scores)), scores
+        scorer, scores = CalibratedScorer.fit(window)
+        return cls(cls._first_period(scores), scorer, Calibration.of(scores.tolist())), scores
 
     @classmethod
     def restore(cls, window: Window, until_refresh: int, cache: Cache | None) -> Self:
@@ -67,89 +79,113 @@ class CalibratedReference(Reference):
             return cls.of(window)[0]
         added, start, scale = cache["tail"].tolist()
         calibration = Calibration(cache["history"], cache["ordered"], int(added), start, scale)
-        reference = cls(
-            window, until_refresh, CalibratedScorer.from_cache(window, cache), calibration
-        )
-        reference.anchor = cache["anchor"]
-        return reference
+        return cls(until_refresh, CalibratedScorer.from_cache(window, cache), calibration)
 
     @classmethod
     def cache_shapes(cls, window: Window) -> Shapes:
-        return {
-            **CalibratedScorer.cache_shapes(window),
-            "history": ("f4", (HISTORY,)),
-            "ordered": ("f4", (-1,)),
-            "tail": ("f8", (3,)),
-            "anchor": ("f8", (2, *window.ring.origin.shape)),
-        }
+        own = {"history": ("f4", (HISTORY,)), "ordered": ("f4", (-1,)), "tail": ("f8", (3,))}
+        return {**CalibratedScorer.shapes(window), **own}
 
     def cache(self) -> Cache:
-        calibration = self.calibration
+        history, ordered, *tail = (
+            getattr(self.calibration, name) for name in Calibration.__struct_fields__
+        )
         return {
             **self.scorer.cache(),
-            "history": calibration.history,
-            "ordered": calibration.ordered,
-            "tail": np.array([calibration.added, calibration.tail_start, calibration.tail_scale]),
-            "anchor": self.anchor,
+            "history": history,
+            "ordered": ordered,
+            "tail": np.array(tail),
         }
 
-    def score(self, curve: Curve, skip: int = -1) -> float:
+    def score(self, curve: Curve, rate: float, skip: int = -1) -> float:
         """For a member, `skip` is its slot."""
-        placed = self._resample(curve, curve.values[None], False)
-        rows, *_ = self.scorer.measure(self.window, placed, curve.duration, 0.0, False, skip)
-        return float(rows[0, 0])
+        curve, placed = self._resample(curve, curve.values[None], False)
+        return self._measure(curve, placed, self.calibration.threshold(rate), False, skip)[0][SCORE]
 
     def judge(self, curve: Curve, table: Floats, policy: Policy, skip: int = -1) -> list[Verdict]:
-        """In a burst, a flagged curve teaches nothing."""
-        window, calibration, learn = self.window, self.calibration, policy.learn
-        placed, threshold = self._resample(curve, table, learn), calibration.threshold(policy.rate)
-        measured, channel, by_duration = self.scorer.measure(
-            window, placed, curve.duration, threshold, learn, skip
-        )
-        rows = measured.tolist()
+        calibration = self.calibration
+        threshold = calibration.threshold(policy.rate)
+        curve, placed = self._resample(curve, table, policy.learn)
+        emptiest, coverage = self.window.coverage(curve)
+        learn = policy.learn and coverage >= MIN_COVERAGE
+        rows = self._measure(curve, placed, threshold, learn, skip)
+        if coverage < MIN_COVERAGE:
+            del rows[1:]
+            rows[0][SCORE] = max(rows[0][SCORE], threshold * (2 - coverage))
         verdicts = [
-            Verdict("normal", row[0], threshold, calibration.p_value(row[0]), as_indices(row[1:]))
+            Verdict(
+                "normal",
+                row[SCORE],
+                threshold,
+                calibration.p_value(row[SCORE]),
+                as_indices(row[INDICES:]),
+            )
             for row in rows
         ]
-        flagged = rows[-1][0] > threshold
+        if rows[-1][SCORE] > threshold:
+            row = rows.pop()
+            if coverage < MIN_COVERAGE:
+                row[CHANNEL] = emptiest
+            self._explain(verdicts[-1], curve, placed[len(rows)], row, skip)
+            if coverage < MIN_COVERAGE:
+                explain_gaps(verdicts[-1], curve, emptiest)
         if learn:
-            window.advance(len(rows) - flagged, curve.duration)
-        if flagged:
-            last = placed[len(rows) - 1]
-            cause = diagnose(window.ring, window.size, last, channel, skip)
-            usual = self.scorer.usual_duration() if by_duration else None
-            explain(verdicts[-1], curve, last, window.layout.positions, channel, cause, usual)
-            if policy.in_burst:
-                rows.pop()
-        if learn:
-            for row in rows:
-                calibration.add(row[0])
+            calibration.add([row[SCORE] for row in rows])
             self.until_refresh -= len(rows)
         return verdicts
 
-    def refresh(self) -> tuple[Event, ...]:
+    def calibrate(self, scores: Sequence[float]) -> None:
+        self.calibration.add(scores)
+
+    def refresh(self) -> None:
         self._schedule_refresh()
-        self.scorer = self.scorer.refreshed(self.window)
+        self.scorer.refresh(anew=self.window.added <= self.window.capacity)
         self.calibration.refresh()
-        return self._drift()
 
-    def _drift(self) -> tuple[Event, ...]:
-        now, names = self._present_anchor(), self.window.names
-        moves = np.abs(now[0] - self.anchor[0])
-        spreads = (moves * self.anchor[1]).sum(axis=1) / moves.shape[1]
-        c = int(spreads.argmax())
-        if spreads[c] < DRIFT_SPREADS:
-            return ()
-        self.anchor = now
-        name = repr(names[c]) if names else c
-        subject = f"channel {name}" if names or len(spreads) > 1 else "the curve"
-        move = moves[c].mean() * self.window.ring.unit[c]
-        summary = (
-            f"The reference for {subject} has drifted by {move:.3g}"
-            f" on average, {spreads[c]:.1f} times its usual spread."
+    def _measure(
+        self, curve: Curve, placed: Floats, threshold: float, learn: bool, skip: int
+    ) -> list[list[float]]:
+        """The scorer's rows. A flagged curve is tried again without sampling artefacts."""
+        scorer, duration = self.scorer, curve.duration
+        rows: list[list[float]] = scorer.measure(placed, duration, threshold, learn, skip).tolist()
+        if rows[-1][SCORE] > threshold:
+            cleaned = without_artefacts(placed[len(rows) - 1], self._central_member(), self.window)
+            if cleaned is not None:
+                again = scorer.measure(cleaned[None], duration, threshold, learn, skip)[0].tolist()
+                if again[SCORE] <= threshold:
+                    rows[-1][SCORE] = again[SCORE]
+        return rows
+
+    def _central_member(self) -> Floats:
+        """The member whose outline and slopes are closest to those of all the others."""
+        features = self.scorer.members.features[: self.window.size, : len(self.window.flicker)]
+        closeness = features[:, :, OUTLINE] + features[:, :, SLOPE_AREA]
+        return self.window.member(int(closeness.sum(axis=1).argmin()))
+
+    def _explain(
+        self, verdict: Verdict, curve: Curve, placed: Floats, row: list[float], skip: int
+    ) -> None:
+        window, channel = self.window, int(row[CHANNEL])
+        cause = diagnose(
+            window.ring,
+            window.size,
+            placed,
+            channel,
+            skip,
+            int(row[PEAK]) if row[CAUSE] == LOCAL else -1,
         )
-        return (Event("drift", summary),)
-
-    def _present_anchor(self) -> Floats:
-        means = np.einsum("cts->ct", self.window.members) / self.window.size  # quicker than .mean
-        return np.array([means, self.scorer.scales.weights[:, 0]], np.float64)
+        low, spread = self.scorer.estimates.terms[[LOW_SPREAD, SPREAD], 0, DURATION]
+        usual = self.scorer.usual_duration()
+        gap = np.log(curve.duration / usual)
+        by_duration = (
+            row[CAUSE] == DURATION or not -WRONG_DURATION * low < gap < WRONG_DURATION * spread
+        )
+        explain(
+            verdict,
+            curve,
+            placed,
+            window.layout.positions,
+            channel,
+            cause,
+            usual if by_duration else None,
+        )

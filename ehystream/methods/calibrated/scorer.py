@@ -1,197 +1,248 @@
 """The calibrated method's scorer: what it knows of a window's members, and a curve's score."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-from msgspec import Struct
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Ring, Samples, Window, normalise, store
 from ehystream.kernels.compilation import kernel
-from ehystream.methods.calibrated import terms as fusion
+from ehystream.methods.calibrated import terms
 from ehystream.methods.calibrated.features import (
+    AREAS,
+    DISTANCES,
     DURATION,
     FEATURES,
-    OUTLINE_CELLS,
+    Description,
     Members,
-    Scales,
     describe,
-    outline_of,
+    summarise_channels,
 )
-from ehystream.methods.calibrated.terms import AREAS, TEXTURE, fuse, raw_terms
-from ehystream.methods.calibrated.texture import log_texture, member_textures
+from ehystream.methods.calibrated.scales import Scales, reach
+from ehystream.methods.calibrated.summaries import Filters, filters
+from ehystream.methods.calibrated.terms import (
+    MEDIAN,
+    TREND,
+    Estimates,
+    complete,
+    follow_trend,
+    score,
+)
 from ehystream.methods.interface import Cache, Shapes
 
-
-class Estimates(NamedTuple):
-    """Each channel's comedian estimate, and the `fusion.spreads` of texture and the other terms."""
-
-    centers: Floats
-    precisions: Floats
-    quantiles: Floats
-    textured: Floats
+SUSPECT_SHARE = 0.05  # of the members: about the share of faults on a line in trouble
+# The columns of a measured curve's row. The six indices follow.
+SCORE, CHANNEL, CAUSE, PEAK, INDICES = range(5)
 
 
-class CalibratedScorer(Struct):
-    """What is known of a window's members, and the estimates made from that."""
+class _Job(NamedTuple):
+    added: int
+    reach: int
+    skip: int
+    learn: bool
+    log_duration: float
+    threshold: float
+    suspect_score: float
 
-    members: Members
-    scales: Scales
-    estimates: Estimates
 
-    @classmethod
-    def fit(cls, window: Window, durations: Floats) -> "CalibratedScorer":
-        """Describe every member against the others, and estimate from that."""
-        channels, _, capacity = window.ring.samples.shape
-        curves = np.ascontiguousarray(window.members.transpose(2, 0, 1))
-        outlines = _member_outlines(curves, capacity)
-        scales, table = Scales.of(window, outlines), np.zeros((capacity, channels, FEATURES))
-        members = Members(window.ring.samples, outlines, table, member_textures(window, scales))
-        _describe_members(curves, durations, members, scales)
-        return cls(members, scales, _estimate(members, window.size))
+class CalibratedScorer:
+    """Scores curves against a window, and keeps what it needs of those that join it.
 
-    @classmethod
-    def from_cache(cls, window: Window, cache: Cache) -> "CalibratedScorer":
-        """Take up what `cache` gave."""
-        return cls(
-            Members(window.ring.samples, *(cache[name] for name in Members._fields[1:])),
-            Scales(*(cache[name] for name in Scales._fields)),
-            Estimates(*(cache[name] for name in Estimates._fields)),
-        )
+    Attributes:
+        suspect_score: A member that scored above this is a suspect.
+    """
 
-    @staticmethod
-    def cache_shapes(window: Window) -> Shapes:
-        """The arrays that `cache` gives for such a window."""
-        channels, points, capacity = window.ring.samples.shape
-        return {
-            "outlines": ("f4", (channels, min(OUTLINE_CELLS, points), capacity)),
-            "table": ("f8", (capacity, channels, FEATURES)),
-            "textures": ("f8", (capacity, channels)),
-            "weights": ("f4", (channels, 4, points)),
-            "slopes": ("f4", (channels, points)),
-            "floors": ("f8", (channels, 5)),
-            "centers": ("f8", (channels, AREAS)),
-            "precisions": ("f8", (channels, AREAS, AREAS)),
-            "quantiles": ("f8", (3, channels, TEXTURE)),
-            "textured": ("f8", (3, channels)),
-        }
-
-    def cache(self) -> Cache:
-        """Its arrays, apart from the window's own."""
-        arrays = self.members._asdict() | self.scales._asdict() | self.estimates._asdict()
-        del arrays["samples"]
-        return arrays
-
-    def refreshed(self, window: Window) -> "CalibratedScorer":
-        """Estimate anew. In a full window, members keep the features that they had on arrival.
-
-        Those are comparable with a newcomer's, even under drift, and cost no second pass.
-        """
-        members = self.members
-        if window.added <= window.capacity:
-            return self.fit(window, np.exp(members.table[:, 0, DURATION]))
-        scales = Scales.of(window, members.outlines)
-        return CalibratedScorer(members, scales, _estimate(members, window.size))
-
-    def measure(
+    def __init__(
         self,
         window: Window,
-        placed: Floats,
-        duration: float,
-        threshold: float,
-        learn: bool,
-        skip: int,
-    ) -> tuple[Floats, int, bool]:
+        members: Members,
+        scales: Scales,
+        estimates: Estimates,
+        suspect_score: float,
+    ) -> None:
+        self.window = window
+        self.members = members
+        self.scales = scales
+        self.estimates = estimates
+        self.suspect_score = suspect_score
+        self._filters = filters(len(window.layout.positions))
+        self._reach = reach(len(window.layout.positions))
+
+    @classmethod
+    def fit(cls, window: Window) -> tuple[Self, Floats]:
+        """Describe every member against the others. Also gives their scores."""
+        arrays = {name: np.zeros(shape, kind) for name, (kind, shape) in cls.shapes(window).items()}
+        scorer = cls.from_cache(window, arrays)
+        scorer.members.channel_weights[:] = 1
+        _summarise_members(window.ring, window.size, scorer._filters, scorer.members)
+        scorer.refresh(anew=True)  # finds the suspects and the channels' weights for the next pass
+        scores = scorer.refresh(anew=True)
+        scorer.estimates.terms[TREND] = scorer.estimates.terms[MEDIAN]
+        return scorer, scores
+
+    @staticmethod
+    def shapes(window: Window) -> Shapes:
+        """The arrays that `cache` gives for such a window."""
+        channels, points, capacity = window.ring.samples.shape
+        rows, by = channels + (channels > 1), filters(points)
+        cells = by.length - by.bands - 1
+        return {
+            "member summaries": ("f4", (channels, by.length, capacity)),
+            "member features": ("f4", (capacity, rows, FEATURES)),
+            "suspects": ("f4", (capacity,)),
+            "channel weights": ("f4", (channels, DISTANCES)),
+            "view scales": ("f4", (channels, 5)),
+            "point scales": ("f4", (channels, 2, points)),
+            "summary scales": ("f4", (channels, 2, by.length)),
+            "outline precisions": ("f8", (channels, cells, cells)),
+            "area estimates": ("f8", (channels, 5, 4)),
+            "term estimates": ("f8", (4, rows, AREAS)),
+            "suspect score": ("f8", ()),
+        }
+
+    @classmethod
+    def from_cache(cls, window: Window, cache: Cache) -> Self:
+        """Take up what `cache` gave."""
+        arrays = [cache[name] for name in cls.shapes(window)]
+        estimates = Estimates(arrays[8], arrays[9], terms.table(len(window.layout.positions)))
+        return cls(window, Members(*arrays[:4]), Scales(*arrays[4:8]), estimates, float(arrays[10]))
+
+    def cache(self) -> Cache:
+        """All its arrays, by name."""
+        arrays = *self.members, *self.scales, *self.estimates[:2], np.array(self.suspect_score)
+        return dict(zip(self.shapes(self.window), arrays, strict=True))
+
+    def refresh(self, *, anew: bool) -> Floats:
+        """Estimate again, and give the members' scores.
+
+        Unless they are described `anew`, members keep the features that they had on arrival. Those
+        are comparable with a newcomer's, even under drift, and cost no second pass.
+        """
+        window, members, size = self.window, self.members, self.window.size
+        channels = len(window.flicker)
+        self.scales = Scales.of(
+            window, members.summaries, self._filters, 1 - members.suspects[:size]
+        )
+        if anew:
+            if channels > 1:
+                members.channel_weights[:] = np.exp(-self.estimates.terms[MEDIAN, :-1, :DISTANCES])
+            _describe_members(window.ring, size, self._reach, members, self.scales)
+            members.features[:, :, DURATION] = np.log(window.durations)[:, None]
+        features = members.features[:size]
+        self.estimates = Estimates.of(features, self.estimates)
+        scores = np.empty(size)
+        _score_members(features, self.estimates, scores)
+        self.suspect_score = float(np.sort(scores)[int((1 - SUSPECT_SHARE) * size)])
+        members.suspects[:size] = scores > self.suspect_score
+        return scores
+
+    def measure(
+        self, placed: Floats, duration: float, threshold: float, learn: bool, skip: int = -1
+    ) -> Floats:
         """Score (n, channels, points) curves, up to and including the first above `threshold`.
 
-        Gives a row for each (score, indices), the last one's strangest channel, and whether its
-        duration is to blame. With `learn`, those within the threshold are stored in the ring.
-        `skip` is a member's own slot, or -1.
+        Gives a row for each. With `learn`, those within the threshold join the window. `skip` is a
+        member's own slot.
         """
-        rows = np.empty((len(placed), 7))
-        job = window.added, duration, threshold, learn, skip
-        known = self.members, self.scales, self.estimates, fusion.TERM_WEIGHTS
-        count, channel, by_duration = _measure(placed, rows, job, window.ring, *known)
-        return rows[:count], channel, by_duration
-
-    def member_scores(self, size: int) -> Floats:
-        """The scores of the window's own members."""
-        members, (centers, precisions, *spreads) = self.members, self.estimates
-        table = raw_terms(members.table[:size], members.textures[:size], centers, precisions)
-        scale = spreads[0], spreads[1], fusion.TERM_WEIGHTS
-        return np.array([fuse(terms, *scale)[0] for terms in table])
+        window, rows = self.window, np.empty((len(placed), INDICES + 6))
+        job = _Job(
+            window.added, self._reach, skip, learn, np.log(duration), threshold, self.suspect_score
+        )
+        count = _measure(
+            placed, rows, job, window.ring, self._filters, self.members, self.scales, self.estimates
+        )
+        if learn:
+            window.advance(count - (rows.item(count - 1, SCORE) > threshold), duration)
+        return rows[:count]
 
     def usual_duration(self) -> float:
-        """The members' median duration."""
-        return float(np.exp(self.estimates.quantiles[1, 0, fusion.DURATION]))
+        """The duration of the latest members."""
+        return float(np.exp(self.estimates.terms[TREND, 0, DURATION]))
 
 
-def _estimate(members: Members, size: int) -> Estimates:
-    table, channels = members.table[:size], len(members.samples)
-    centers, precisions = np.zeros((channels, AREAS)), np.zeros((channels, AREAS, AREAS))
-    fusion.estimate(table, centers, precisions)
-    spreads = fusion.spreads(raw_terms(table, members.textures[:size], centers, precisions))
-    return Estimates(
-        centers, precisions, spreads[..., :TEXTURE].copy(), spreads[..., TEXTURE].copy()
+@kernel
+def _blank(ring: Ring, members: Members) -> Description:
+    channels, points, _ = ring.samples.shape
+    return Description(
+        np.empty((channels, points), np.float32),
+        np.empty((channels, members.summaries.shape[1]), np.float32),
+        np.zeros((members.features.shape[1], FEATURES), np.float32),
+        np.empty((channels, 7)),
     )
 
 
 @kernel
-def _member_outlines(members: Samples, capacity: int) -> Samples:
-    _, channels, points = members.shape
-    outlines = np.zeros((channels, min(OUTLINE_CELLS, points), capacity), np.float32)
-    for slot in range(len(members)):
-        store(outlines, outline_of(members[slot]), slot)
-    return outlines
+def _load(ring: Samples, slot: int, values: Samples) -> None:
+    for c in range(values.shape[0]):
+        for t in range(values.shape[1]):
+            values[c, t] = ring[c, t, slot]
 
 
 @kernel
-def _describe_members(curves: Samples, durations: Floats, members: Members, scales: Scales) -> None:
-    unused = np.empty((len(members.samples), 6))
-    for slot in range(len(curves)):
-        own = curves[slot], outline_of(curves[slot])
-        describe(
-            members, len(curves), scales, own, durations[slot], slot, members.table[slot], unused
-        )
+def _keep_features(features: Samples, kept: Samples) -> None:
+    for r in range(len(features)):
+        for k in range(FEATURES):
+            kept[r, k] = features[r, k]
+
+
+@kernel
+def _summarise_members(ring: Ring, size: int, by: Filters, members: Members) -> None:
+    curve = _blank(ring, members)
+    for slot in range(size):
+        _load(ring.samples, slot, curve.samples)
+        summarise_channels(curve, ring, by)
+        store(members.summaries, curve.summaries, slot)
+
+
+@kernel
+def _describe_members(ring: Ring, size: int, reach: int, members: Members, scales: Scales) -> None:
+    curve = _blank(ring, members)
+    for slot in range(size):
+        _load(ring.samples, slot, curve.samples)
+        _load(members.summaries, slot, curve.summaries)
+        describe(curve, ring, members, scales, size, reach, slot)
+        _keep_features(curve.features, members.features[slot])
+
+
+@kernel
+def _score_members(features: Samples, estimates: Estimates, scores: Floats) -> None:
+    for slot in range(len(scores)):
+        scores[slot] = score(features[slot], estimates, 0.0)[0]
 
 
 @kernel
 def _measure(
     placed: Floats,
     rows: Floats,
-    job: tuple[int, float, float, bool, int],
+    job: _Job,
     ring: Ring,
+    by: Filters,
     members: Members,
     scales: Scales,
     estimates: Estimates,
-    term_weights: Floats,
-) -> tuple[int, int, bool]:
-    added, duration, threshold, learn, skip = job
-    (weights, slopes, floors), (centers, precisions, quantiles, textured) = scales, estimates
-    channels, points, capacity = ring.samples.shape
-    stored, texture = np.empty((channels, points), np.float32), np.empty((1, channels))
-    features, indices = np.empty((channels, FEATURES)), np.empty((channels, 6))
+) -> int:
+    curve, capacity, added = _blank(ring, members), len(members.suspects), job.added
     for i in range(len(placed)):
-        size, slot = min(added, capacity), added % capacity
-        normalise(placed[i], ring, stored)
-        outline = outline_of(stored)
-        describe(members, size, scales, (stored, outline), duration, skip, features, indices)
-        for c in range(channels):
-            texture[0, c] = log_texture(stored[c], weights[c], slopes[c], floors[c])
-        terms = raw_terms(features[None], texture, centers, precisions)[0]
-        rows[i, 0], worst = fuse(terms, quantiles, textured, term_weights)
+        normalise(placed[i], ring, curve.samples)
+        summarise_channels(curve, ring, by)
+        describe(curve, ring, members, scales, min(added, capacity), job.reach, job.skip)
+        for r in range(len(curve.features)):
+            curve.features[r, DURATION] = job.log_duration
+        complete(curve.features, estimates.areas)
+        value, channel, cause = score(curve.features, estimates, 1.0)
+        row = rows[i]
+        row[SCORE], row[CHANNEL], row[CAUSE] = value, channel, cause
+        row[PEAK] = curve.indices[channel, 6]
         for k in range(6):
-            rows[i, 1 + k] = indices[worst, k] * ring.unit[worst]
-        if rows[i, 0] > threshold:
-            break
-        if learn:
-            store(ring.samples, stored, slot)
-            store(members.outlines, outline, slot)
-            for c in range(channels):
-                members.textures[slot, c] = texture[0, c]
-                for k in range(FEATURES):
-                    members.table[slot, c, k] = features[c, k]
+            row[INDICES + k] = curve.indices[channel, k] * ring.unit[channel]
+        if value > job.threshold:
+            return i + 1
+        if job.learn:
+            slot = added % capacity
+            store(ring.samples, curve.samples, slot)
+            store(members.summaries, curve.summaries, slot)
+            _keep_features(curve.features, members.features[slot])
+            members.suspects[slot] = value > job.suspect_score
+            follow_trend(curve.features, estimates.terms)
             added += 1
-    # A wrong duration stretches the curve, and so raises every other term too.
-    by_duration = terms[worst, fusion.DURATION] >= min(threshold, max(terms[worst]))
-    return i + 1, worst, by_duration
+    return len(placed)

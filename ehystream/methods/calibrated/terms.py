@@ -1,111 +1,235 @@
-"""Turns a curve's features into terms on one scale, and those into a score."""
+"""Puts a curve's features on one scale, as terms, and joins those into a score."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ehystream import comedian
 from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples
 from ehystream.kernels.compilation import kernel
-from ehystream.methods.calibrated.features import FEATURES, NEAR
+from ehystream.methods.calibrated.features import (
+    AREAS,
+    COMEDIAN,
+    DISTANCE_OFFSET,
+    DISTANCES,
+    DURATION,
+    NEAR,
+    OUTLINE,
+    SHAPE,
+    SLOPE,
+)
 
-TERMS = ("comedian", "near", "outline", "step", "duration", "texture")
-STEP, DURATION, TEXTURE = map(TERMS.index, ("step", "duration", "texture"))
-AREAS = NEAR  # the features before this one go into the comedian estimate
-# Duration is a single number with a light tail. Step and texture make up for their allowance.
-TERM_WEIGHTS = np.array([1.0, 1.0, 1.0, 1.25, 3.0, 2.0])
-ALLOWANCE = 1.5  # in spreads: normal curves vary in steps and texture too, so only clear ones count
+
+class Term(NamedTuple):
+    """How one feature counts. Its z-score, less the allowance, is multiplied by the weight.
+
+    A feature that normal curves often stand out in gets an allowance, so only clear cases count.
+    `min_spread` is of its logarithm: a smaller change is never remarkable.
+    """
+
+    weight: float
+    allowance: float
+    low_weight: float  # these two are for values below the usual one
+    low_allowance: float
+    min_spread: float
+
+
+# In the order of the features. docs/method.md says what each is, and how they were chosen.
+TERMS = {
+    "near": Term(2.0, 1.5, 0.0, 0.0, 0.03),
+    "shape": Term(1.0, 0.0, 0.0, 0.0, 0.03),
+    "slope": Term(2.0, 0.0, 0.0, 0.0, 0.03),
+    "spectrum": Term(2.0, 0.0, 0.0, 0.0, 0.03),
+    "outline": Term(1.1, 0.0, 5.0, 2.5, 0.03),
+    "local": Term(2.0, 2.8, 0.0, 0.0, 0.07),
+    "step": Term(2.0, 3.0, 0.0, 0.0, 0.07),
+    "duration": Term(3.0, 0.5, 12.0, 1.5, 0.015),
+    "comedian": Term(0.75, 0.0, 0.0, 0.0, 0.07),
+}
+# A distance that changes by less than this share of the members' spread is never remarkable. It
+# matters where curves vary in one way only, such as in gain, and neighbours are very close.
+MIN_DISTANCE_CHANGE, MIN_ENVELOPE_CHANGE = 0.09, 0.06
 # A term's spread reaches from its median to the quantile with this share beyond it. Unlike a mad,
-# that sees a second recipe. The first curves were never judged and may hold more faults, so
-# the share starts higher and falls as the window grows from the first size to the second.
+# that sees a second recipe. The first curves were never judged and may hold more faults, so the
+# share starts higher and falls as the window grows from the first size to the second.
 TAIL_SHARES, TAIL_SIZES = (0.2, 0.1), (50, 100)
-MIN_SPREAD = 0.02  # of a logarithm: a change of 2% in an area or a duration is never remarkable
-# The same for the comedian estimate. It is lower because areas move together, and a small change
-# in their ratio is the only sign of some faults.
-MIN_JOINT_SPREAD = 0.005
+LOW_OUTLINE_SHARE = 0.25  # curves that wander too little crowd together, and would widen a tenth
+# An outline unusually close to the mean counts only if the curve has no close neighbours either.
+MIN_LOG_NEAR = np.log(0.35)
+# A curve that coincides with all its neighbours is usual, however little the others vary.
+SAME_LOG_NEAR = np.log(DISTANCE_OFFSET + 1e-4)
+MIN_JOINT_SPREAD = 0.01  # of the log areas, in every direction of their comedian estimate
+# Of several channels, the strangest counts for this share of its score, less this much for each
+# e-fold of channels: some channel or other is always a little strange.
+CHANNEL_SHARE, CHANNEL_ALLOWANCE = 0.7, 0.7
+# Each term has a trend, which follows the latest members. It moves by this share of a deviation of
+# at most so many spreads, and is discounted as far as it exceeds its own noise, also in spreads.
+TREND_RATE, TREND_STEP, TREND_NOISE = 0.2, 1.5, 0.55
+
+# The rows of `Estimates.terms`.
+LOW_SPREAD, MEDIAN, SPREAD, TREND = range(4)
 
 
-def estimate(table: Floats, centers: Floats, precisions: Floats) -> None:
-    """Fill in each channel's comedian estimate, from (members, channels, FEATURES) features."""
-    for c in range(table.shape[1]):
-        fit = comedian.fit(table[:, c, :AREAS].T.copy())
-        centers[c] = fit.center
-        _floor(fit.precision, precisions[c])
+class Estimates(NamedTuple):
+    """What turns features into a score.
+
+    Attributes:
+        areas: (channels, 5, 4). The comedian estimate of the log areas: its precision matrix, and
+            then its centre.
+        terms: (4, rows, terms). Each term's lower spread, median, upper spread and trend.
+        weights: (terms, 5). The table `TERMS`.
+    """
+
+    areas: Floats
+    terms: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, features: Samples, earlier: "Estimates") -> "Estimates":
+        """Estimate from the members' features, whose comedian distances are renewed."""
+        size, areas, weights = len(features), np.empty_like(earlier.areas), earlier.weights
+        for c in range(len(areas)):
+            fit = comedian.fit(np.array(features[:, c, AREAS:].T, np.float64, order="C"))
+            _widen(fit.precision, areas[c])
+            areas[c, 4] = fit.center
+        _complete_all(features, areas)
+        ordered = features[:, :, :AREAS].transpose(1, 2, 0).copy()
+        ordered.sort()
+        share = float(np.interp(size, TAIL_SIZES, TAIL_SHARES))
+        terms = np.empty((4, *ordered.shape[:2]))
+        _read_spreads(
+            ordered,
+            weights,
+            (share, ndtri(1 - share)),
+            (LOW_OUTLINE_SHARE, ndtri(1 - LOW_OUTLINE_SHARE)),
+            terms,
+        )
+        terms[TREND] = earlier.terms[TREND]
+        return cls(areas, terms, weights)
 
 
-def spreads(terms: Floats) -> Floats:
-    """The lower spread, median and upper spread of (members, channels, terms) raw terms."""
-    share = float(np.interp(len(terms), TAIL_SIZES, TAIL_SHARES))
-    ordered = terms.transpose(1, 2, 0).copy()
-    ordered.sort()
-    return _read_spreads(ordered, round(share * len(terms)), ndtri(1 - share))
+def table(points: int) -> Floats:
+    """The table `TERMS` as an array, for curves of this many points."""
+    weights = np.array(list(TERMS.values()))
+    weights[DURATION, 4] += 1 / points  # a cycle that starts between two samples may gain one
+    return weights
 
 
 @kernel
-def _floor(precision: Floats, floored: Floats) -> None:
-    """Fill `floored` with the precision after MIN_JOINT_SPREAD is added in every direction."""
+def _widen(precision: Floats, widened: Floats) -> None:
+    """Fill `widened` with the precision after MIN_JOINT_SPREAD is added in every direction."""
     precisions, axes = comedian.eigh(precision)
-    for j in range(AREAS):
-        for k in range(AREAS):
-            floored[j, k] = 0
+    for j in range(len(axes)):
+        for k in range(len(axes)):
+            widened[j, k] = 0
             for axis, along in enumerate(precisions):
                 share = axes[j, axis] * axes[k, axis]
-                floored[j, k] += share * along / (1 + MIN_JOINT_SPREAD**2 * abs(along))
+                widened[j, k] += share * along / (1 + MIN_JOINT_SPREAD**2 * abs(along))
 
 
 @kernel
-def _read_spreads(ordered: Floats, tail: int, deviations: float) -> Floats:
-    channels, terms, size = ordered.shape
-    quantiles = np.empty((3, channels, terms))
+def _read_spreads(
+    ordered: Samples,
+    weights: Floats,
+    tail: tuple[float, float],
+    low_outline: tuple[float, float],
+    terms: Floats,
+) -> None:
+    """The two tuples hold a share beyond a quantile, and the normal deviations that reach it."""
+    rows, count, size = ordered.shape
+    for r in range(rows):
+        for k in range(count):
+            values, low = ordered[r, k], low_outline if k == OUTLINE else tail
+            median = terms[MEDIAN, r, k] = values[size // 2]
+            least = weights[k, 4]
+            if k < DISTANCES:
+                crowding = ordered[r, NEAR, size // 2] * (1.0 if k in (SHAPE, SLOPE) else 0.5)
+                change = MIN_ENVELOPE_CHANGE if k in (SHAPE, SLOPE) else MIN_DISTANCE_CHANGE
+                least += change * np.exp(-median / 2 - crowding)
+            terms[LOW_SPREAD, r, k] = (median - values[int(low[0] * size + 0.5)]) / low[1] + least
+            terms[SPREAD, r, k] = (values[-1 - int(tail[0] * size + 0.5)] - median) / tail[
+                1
+            ] + least
+
+
+@kernel
+def _complete_all(features: Samples, areas: Floats) -> None:
+    for slot in range(len(features)):
+        complete(features[slot], areas)
+
+
+@kernel
+def complete(features: Samples, areas: Floats) -> None:
+    """Fill in a curve's comedian distances, and the rest of the row for all channels together."""
+    channels = len(areas)
     for c in range(channels):
-        for k in range(terms):
-            median = quantiles[1, c, k] = ordered[c, k, size // 2]
-            quantiles[0, c, k] = (median - ordered[c, k, tail]) / deviations + MIN_SPREAD
-            quantiles[2, c, k] = (ordered[c, k, -1 - tail] - median) / deviations + MIN_SPREAD
-        quantiles[1, c, STEP] += ALLOWANCE * quantiles[2, c, STEP]
-    return quantiles
+        squared = 0.0
+        for j in range(4):
+            along = 0.0
+            for k in range(4):
+                along += (features[c, AREAS + k] - areas[c, 4, k]) * areas[c, j, k]
+            squared += along * (features[c, AREAS + j] - areas[c, 4, j])
+        features[c, COMEDIAN] = np.log(np.float32(1 + max(squared, 0.0))) / 2
+    if channels > 1:
+        for k in range(DISTANCES, AREAS):
+            mean = 0.0
+            for c in range(channels):
+                mean += features[c, k] / channels
+            features[channels, k] = mean
 
 
 @kernel
-def raw_terms(table: Floats, textures: Floats, centers: Floats, precisions: Floats) -> Floats:
-    """The (curves, channels, terms) of (curves, channels, FEATURES) features."""
-    curves, channels, _ = table.shape
-    terms = np.empty((curves, channels, len(TERMS)))
-    for i in range(curves):
-        for c in range(channels):
-            distance = 0.0
-            for j in range(AREAS):
-                for k in range(AREAS):
-                    product = (table[i, c, j] - centers[c, j]) * (table[i, c, k] - centers[c, k])
-                    distance += product * precisions[c, j, k]
-            terms[i, c, 0] = np.sqrt(1 + max(distance, 0.0))
-            for k in range(AREAS, FEATURES):
-                terms[i, c, 1 + k - AREAS] = table[i, c, k]
-            terms[i, c, TEXTURE] = textures[i, c]
-    return terms
+def score(features: Samples, estimates: Estimates, discount: float) -> tuple[float, int, int]:
+    """A curve's score, its strangest channel, and the term that counts most in that channel.
 
-
-@kernel
-def fuse(terms: Floats, quantiles: Floats, textured: Floats, weights: Floats) -> tuple[float, int]:
-    """Turn a curve's raw terms into robust z-scores, in place. Give their norm and worst channel.
-
-    The `spreads` of texture are in `textured`, and the others' in `quantiles`. Duration and texture
-    are strange in both directions. High powers let one clear sign outweigh many faint ones.
+    `discount` is the share of each term's trend that is not held against the curve.
     """
-    total, highest, worst = 0.0, 0.0, 0
-    for c in range(len(terms)):
-        for k in range(TEXTURE):
-            excess = terms[c, k] - quantiles[1, c, k]
-            shortfall = -excess / quantiles[0, c, k] if k == DURATION else 0.0
-            terms[c, k] = max(excess / quantiles[2, c, k], shortfall)
-        excess = terms[c, TEXTURE] - textured[1, c]
-        z = max(excess / textured[2, c], -excess / textured[0, c]) - ALLOWANCE
-        # With several recipes the mean curve means little, so the areas must bear texture out.
-        terms[c, TEXTURE] = min(max(z, 0.0), terms[c, 0])
-        own = 0.0
-        for k in range(len(TERMS)):
-            terms[c, k] *= weights[k]
-            own += terms[c, k] ** 3
-        total += own ** (4 / 3)
-        if own > highest:
-            highest, worst = own, c
-    return total**0.25, worst
+    terms, weights = estimates.terms, estimates.weights
+    rows = len(features)
+    own = highest = 0.0
+    channel = cause = 0
+    for r in range(rows):
+        squares, greatest, leading = 0.0, 0.0, 0
+        for k in range(len(weights)):
+            low, spread = terms[LOW_SPREAD, r, k], terms[SPREAD, r, k]
+            gap, trend = (
+                features[r, k] - terms[MEDIAN, r, k],
+                terms[TREND, r, k] - terms[MEDIAN, r, k],
+            )
+            gap -= discount * _beyond_noise(trend, spread)
+            gap += discount * _beyond_noise(-trend, low) * (weights[k, 2] > 0)
+            if features[r, NEAR] < SAME_LOG_NEAR and k != DURATION:
+                gap = min(gap, 0.0)
+            # The 1 lets terms that are all a little high add up, and those that are low make up.
+            term = max(1 + weights[k, 0] * (gap / spread - weights[k, 1]), 0.0) * (
+                weights[k, 0] > 0
+            )
+            if weights[k, 2] > 0 and (k != OUTLINE or features[r, NEAR] > MIN_LOG_NEAR):
+                term = max(term, 1 + weights[k, 2] * (-gap / low - weights[k, 3]))
+            squares += term * term
+            if term > greatest:
+                greatest, leading = term, k
+        own = np.sqrt(squares)
+        if own > highest and (r < rows - 1 or rows == 1):
+            highest, channel, cause = own, r, leading
+    if rows > 1:
+        own = max(own, CHANNEL_SHARE * highest - CHANNEL_ALLOWANCE * np.log(rows - 1))
+    return own, channel, cause
+
+
+@kernel
+def _beyond_noise(trend: float, spread: float) -> float:
+    """Nothing of a trend that may be chance, and all of one that is twice that."""
+    return max(min(trend, 2 * (trend - TREND_NOISE * spread)), 0.0)
+
+
+@kernel
+def follow_trend(features: Samples, terms: Floats) -> None:
+    """Move each term's trend towards a new member's features."""
+    for r in range(terms.shape[1]):
+        for k in range(terms.shape[2]):
+            limit = TREND_STEP * terms[SPREAD, r, k]
+            step = min(max(features[r, k] - terms[TREND, r, k], -limit), limit)
+            terms[TREND, r, k] += TREND_RATE * step

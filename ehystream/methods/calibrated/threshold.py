@@ -2,25 +2,24 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
 
-from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
-from ehystream.kernels.compilation import kernel
-from ehystream.kernels.reductions import total
 
-HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
-MIN_SCORE = 1.0  # a curve within one spread in every respect is never an outlier
-TAIL_SHARE = 0.25  # the upper share of the normal scores to which the tail is fitted
-# Scores are in robust standard deviations, so a steeper tail than this is a fit that stalled.
-MIN_TAIL_SCALE = 0.6
-TAIL_MARGIN = 1.5  # widens the fitted tail, since real tails are heavier than exponential
-SMALL_SAMPLE_MARGIN = 2.0  # widens it by this over the root of the count: one standard error
-CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
 DEFAULT_RATE = 0.005  # of false alarms: about one in a window of curves
-FAULT_RATE = 0.01  # scores that the fitted tail makes rarer than this are left out of it
+HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
+MIN_SCORE = 2.5  # a curve with the usual value in every term scores 2.2, so no tail starts lower
+CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
+TAIL_SHARE = 0.15  # the upper share of the normal scores to which the tail is fitted
+FAULT_RATE = 0.005  # scores that the fitted tail makes rarer than this are left out of it
+TAIL_MARGIN = 1.3  # widens the fitted tail, since real tails are heavier than exponential
+SMALL_SAMPLE_MARGIN = (
+    4.0  # widens it by this over the root of the count: nearly two standard errors
+)
+MIN_TAIL_SCALE = 0.5  # simulated noise gives this; a steeper tail is one of equal scores
 
 
 class Calibration(Struct):
@@ -28,7 +27,8 @@ class Calibration(Struct):
 
     A score's p-value is the smaller of two. Its rank among past scores holds the rate on clean
     data, but can flag no more than that share, and nothing until there are enough scores. An
-    exponential tail, fitted without the separated upper group, flags the rest.
+    exponential tail, fitted without the separated upper group, flags the rest. Neither may be
+    steeper than the least tail, or a signal whose scores are all alike would raise flags.
     """
 
     history: Samples
@@ -38,51 +38,48 @@ class Calibration(Struct):
     tail_scale: float = 1.0
 
     @classmethod
-    def of(cls, scores: Floats) -> "Calibration":
+    def of(cls, scores: Sequence[float]) -> "Calibration":
         """Start from the first curves' scores."""
         calibration = cls(np.zeros(HISTORY, np.float32), np.zeros(0, np.float32))
-        for score in scores:
-            calibration.add(score)
+        calibration.add(scores)
         calibration.refresh()
         return calibration
 
-    def add(self, score: float) -> None:
-        """Note a score. It counts from the next refresh."""
-        self.history[self.added % len(self.history)] = score
-        self.added += 1
+    def add(self, scores: Sequence[float]) -> None:
+        """Note scores. They count from the next refresh."""
+        history = self.history.data
+        for score in scores:
+            history[self.added % HISTORY] = score  # type: ignore[call-overload]
+            self.added += 1
 
     def refresh(self) -> None:
-        """Estimate anew from all the scores noted."""
-        self.ordered = np.sort(self.history[: self.added])
-        self.tail_start, scale = _fit_tail(self.ordered)
-        self.tail_scale = TAIL_MARGIN * scale
+        """Fit the tail to the lowest scores, and take in more until no more fit it."""
+        ordered = self.ordered = np.sort(self.history[: self.added])
+        count, values = len(ordered), ordered.data
+        kept, reach = 0, math.ceil(CLEAN_SHARE * count)
+        while reach > kept:
+            kept = reach
+            first = int((1 - TAIL_SHARE) * kept)
+            start = values[first]
+            excess = float(np.add.reduce(ordered[first:kept])) / (kept - first) - start
+            scale = max(excess, MIN_TAIL_SCALE) * (1 + SMALL_SAMPLE_MARGIN / math.sqrt(count))
+            reach = bisect_left(values, start + scale * math.log(TAIL_SHARE / FAULT_RATE))
+        self.tail_start, self.tail_scale = start, TAIL_MARGIN * scale
 
     def threshold(self, rate: float) -> float:
         """The score above which the p-value is at most `rate`."""
-        threshold = self.tail_start + self.tail_scale * math.log(TAIL_SHARE / rate)
+        reach = max(math.log(TAIL_SHARE / rate), 0)
+        threshold = self.tail_start + self.tail_scale * reach
         if beyond := int(rate * (len(self.ordered) + 1)):
             threshold = min(threshold, self.ordered.item(-beyond))
-        return max(threshold, MIN_SCORE)
+        return max(threshold, MIN_SCORE + MIN_TAIL_SCALE * reach)
 
     def p_value(self, score: float) -> float:
         """The estimated share of normal curves that score at least this high."""
         count = len(self.ordered)
         rank = (count + 1 - bisect_left(self.ordered.data, score)) / (count + 1)
         excess = (score - self.tail_start) / self.tail_scale
-        return min(rank, TAIL_SHARE * math.exp(-excess)) if excess > 0 else rank
-
-
-@kernel
-def _fit_tail(ordered: Samples) -> tuple[float, float]:
-    """Fit the tail to the lowest scores, and take in more until no more fit it."""
-    kept, reach = 0, math.ceil(CLEAN_SHARE * len(ordered))
-    while reach > kept:
-        kept = reach
-        first = int((1 - TAIL_SHARE) * kept)
-        start = float(ordered[first])
-        excess = total(ordered[first:], kept - first) / (kept - first) - start
-        scale = max(excess * (1 + SMALL_SAMPLE_MARGIN / math.sqrt(kept)), MIN_TAIL_SCALE)
-        bound = start + scale * math.log(TAIL_SHARE / FAULT_RATE)
-        while reach < len(ordered) and ordered[reach] <= bound:
-            reach += 1
-    return start, scale
+        if excess <= 0 and rank >= TAIL_SHARE:
+            return rank
+        least = TAIL_SHARE * math.exp(min((MIN_SCORE - score) / MIN_TAIL_SCALE, 0))
+        return max(min(rank, TAIL_SHARE * math.exp(-max(excess, 0))), least)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ehystream.areas import areas
 from ehystream.comedian import ComedianEstimate, comedian
+from ehystream.curves import gaps
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Ring
 from ehystream.errors import CurveError
@@ -54,7 +55,12 @@ def judge_together(curves: list[Curve], *, with_reasons: bool) -> list[Verdict]:
     """
     points = int(np.median([curve.values.shape[1] for curve in curves]))
     even = np.linspace(0, 1, points)
-    table = np.array([_evenly(curve, even) for curve in curves])
+    span = gaps.usual_span(curves)
+    curves = [gaps.with_ends(curve, span) for curve in curves]
+    table = np.array([_evenly(curve, even, np.zeros((1, points))) for curve in curves])
+    if any(curve.has_gaps for curve in curves):
+        typical = np.median(table, axis=0)
+        table = np.array([_evenly(curve, even, typical) for curve in curves])
     results = [score_table(table[:, channel]) for channel in range(table.shape[1])]
     flags = np.array([estimate.distances > estimate.cutoff for _, estimate in results])
     names = curves[0].names or (tuple(map(str, range(len(results)))) if results[1:] else (None,))
@@ -83,12 +89,12 @@ def judge_together(curves: list[Curve], *, with_reasons: bool) -> list[Verdict]:
     return verdicts
 
 
-def _evenly(curve: Curve, even: Floats) -> Floats:
-    """A curve on an even grid, with its gaps bridged. One that is so already stays exact."""
-    positions = curve.positions()
-    if not curve.has_gaps and len(positions) == len(even) and np.allclose(positions, even):
-        return curve.values
-    known = ~np.isnan(curve.values)
-    return np.array(
-        [np.interp(even, positions[k], row[k]) for row, k in zip(curve.values, known, strict=True)]
-    )
+def _evenly(curve: Curve, even: Floats, typical: Floats) -> Floats:
+    """A curve on an even grid, its gaps following `typical`. One that is so already stays exact."""
+    positions, values = curve.positions(), curve.values
+    if curve.has_gaps:
+        guide = np.array([np.interp(positions, even, row) for row in typical])
+        values = gaps.fill(values, positions, guide)
+    if len(positions) == len(even) and np.allclose(positions, even):
+        return values
+    return np.array([np.interp(even, positions, row) for row in values])

@@ -1,5 +1,6 @@
 """The published method in a stream."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from ehystream.explain.reasons import explain
 from ehystream.methods.interface import Cache, Policy, Reference, Shapes, as_indices
 from ehystream.methods.paper.member_areas import MemberAreas
 from ehystream.methods.paper.scorer import PaperScorer
-from ehystream.verdict import Event, Verdict
+from ehystream.verdict import Verdict
 
 
 class PaperReference(Reference):
@@ -21,7 +22,7 @@ class PaperReference(Reference):
     VERSION = 1
     MAX_POINTS = 1024
     REFRESHES = 8  # every curve moves the window, and with it all indices
-    LEARNS_FLAGS = True
+    LEARNS_EVERY_CURVE = True
 
     def __init__(
         self, window: Window, until_refresh: int, scorer: PaperScorer, areas: MemberAreas
@@ -68,13 +69,13 @@ class PaperReference(Reference):
         parts = self.scorer._asdict() | self.areas._asdict()
         return {name: np.asarray(parts[name]) for name in self.cache_shapes(self.window)}
 
-    def score(self, curve: Curve) -> float:
-        placed = self._resample(curve, curve.values[None], False)
+    def score(self, curve: Curve, rate: float) -> float:
+        _, placed = self._resample(curve, curve.values[None], False)
         return float(self.scorer.measure(self.window, self.areas, placed, 0, False)[0][0, 0])
 
     def judge(self, curve: Curve, table: Floats, policy: Policy) -> list[Verdict]:
         window, cutoff, learn = self.window, self.scorer.cutoff, policy.learn
-        placed = self._resample(curve, table, learn)
+        curve, placed = self._resample(curve, table, learn)
         rows, channel = self.scorer.measure(window, self.areas, placed, self.until_refresh, learn)
         verdicts = [
             Verdict("normal", row[0], cutoff, row[1], as_indices(row[2:])) for row in rows.tolist()
@@ -90,7 +91,10 @@ class PaperReference(Reference):
             explain(verdicts[-1], curve, last, window.layout.positions, channel, cause)
         return verdicts
 
-    def refresh(self) -> tuple[Event, ...]:
+    def calibrate(self, scores: Sequence[float]) -> None:
+        """The published cutoff does not depend on past scores."""
+
+    def refresh(self) -> None:
         self._schedule_refresh()
         window, period = self.window, self.areas.period
         if window.recentre() or window.added - period < window.capacity:
@@ -98,4 +102,3 @@ class PaperReference(Reference):
         else:
             indices = self.areas.close_period()
         self.scorer = PaperScorer.fit(indices)[0]
-        return ()

@@ -10,7 +10,8 @@ from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Ring, Window, normalise, store
 from ehystream.kernels.compilation import kernel
 from ehystream.kernels.reductions import median, total
-from ehystream.methods.paper.member_areas import MemberAreas, compare, enter, view_sums
+from ehystream.kernels.sweeps import compare
+from ehystream.methods.paper.member_areas import MemberAreas, enter, view_sums
 
 _CHI2_MEDIAN = float(chdtri(6, 0.5))
 

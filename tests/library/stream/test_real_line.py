@@ -6,7 +6,7 @@ import pytest
 from ehystream import CurveError, Detector
 from tests.support.curves import NOISE, events, flags, form, trained, waves
 
-QUIET = 0.02  # the most that may be flagged among a few hundred normal curves
+QUIET = 0.0101  # twice the rate: the most that may be flagged among a few hundred normal curves
 
 
 def test_the_faulty_channel_is_named():
@@ -33,8 +33,8 @@ def test_lengths_may_vary_but_an_early_stop_is_a_fault(points):
 
 def test_one_sample_more_or_less_is_no_fault():
     detector = trained()
-    verdicts = [detector.update(waves(1, i, 99 + i % 3)[0]) for i in range(150)]
-    assert flags(verdicts).mean() < 2 * QUIET
+    verdicts = [detector.update(waves(1, i, 99 + i % 3)[0]) for i in range(600)]
+    assert flags(verdicts).mean() < QUIET
 
 
 def test_irregular_grids_and_a_region_on_the_curves_own():
@@ -50,12 +50,12 @@ def test_irregular_grids_and_a_region_on_the_curves_own():
 
 
 def test_missing_samples_are_no_fault_and_hide_none():
-    detector, curves = trained(), waves(200, 1)
+    detector, curves = trained(), waves(800, 1)
     curves[np.random.default_rng(0).uniform(size=curves.shape) < 0.03] = np.nan
     curves[::10, 20:28] = np.nan
     curves[-1, 60:70] += 1
     verdicts = detector.update_many(curves)
-    assert flags(verdicts[:-1]).mean() < 2 * QUIET
+    assert flags(verdicts[:-1]).mean() < QUIET
     assert verdicts[-1].is_outlier
 
 
@@ -70,7 +70,7 @@ def test_after_constant_data_rounding_is_no_alarm_but_a_step_is(level):
 
 @pytest.mark.parametrize("step", [0.1, 0.5])
 def test_quantised_signals(step):
-    curves = np.round(waves(601) / step) * step
+    curves = np.round(waves(3001) / step) * step
     curves[-1, 40:60] += 2
     verdicts = Detector().update_many(curves)
     assert flags(verdicts[:-1]).mean() < QUIET
@@ -101,7 +101,7 @@ def test_one_wild_value_harms_nothing_after_it(when):
     verdicts = Detector().update_many(curves)
     assert verdicts[when].status == ("warming" if when < 50 else "outlier")
     assert verdicts[when + 60].is_outlier
-    assert flags(verdicts).mean() < QUIET
+    assert np.delete(flags(verdicts), [when, when + 60]).mean() < QUIET
 
 
 @pytest.mark.parametrize("share", [0.5, 0.3])
@@ -185,7 +185,7 @@ def test_slow_drift_is_an_event_and_no_storm():
     drifting = Detector().update_many(waves(3000) + np.linspace(0, 1, 3000)[:, None])
     assert not events(steady)
     assert {kind for _, kind in events(drifting)} == {"drift"}
-    assert flags(drifting).mean() < 2 * QUIET
+    assert flags(drifting).mean() < QUIET
 
 
 @pytest.mark.parametrize("taught", [60, 600])

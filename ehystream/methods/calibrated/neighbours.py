@@ -1,0 +1,138 @@
+"""Compares one channel of a curve with the members most like it."""
+
+import numpy as np
+
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples
+from ehystream.kernels.compilation import vector_kernel
+
+NEIGHBOURS = 8  # more than the faults that slip into a window, fewer than a recipe's curves
+_ROWS = 3  # points for each pass over the members; more would spill x86's registers
+
+
+@vector_kernel
+def envelope(values: Samples, base: Floats, reach: int, band: Samples) -> None:
+    """Fill `band` with the least and the greatest that a curve gets within `reach` points.
+
+    The curve is `base + values`, and the band is given less the base, as `values` is.
+    """
+    count = len(values)
+    for t in range(count):
+        band[0, t] = band[1, t] = values[t]
+    for lag in range(1, min(reach + 1, count)):
+        for t in range(count - lag):
+            later = np.float32(values[t + lag] + (base[t + lag] - base[t]))
+            band[0, t], band[1, t] = min(band[0, t], later), max(band[1, t], later)
+        for t in range(count - lag):
+            earlier = np.float32(values[t] - (base[t + lag] - base[t]))
+            band[0, t + lag] = min(band[0, t + lag], earlier)
+            band[1, t + lag] = max(band[1, t + lag], earlier)
+
+
+@vector_kernel
+def areas_outside(
+    ring: Samples, size: int, offsets: Samples, bands: Samples, levels: Samples, slopes: Samples
+) -> None:
+    """Fill in each member's area above and below a curve's two envelopes.
+
+    That is ABEI + ABHI with a tolerance in time. `bands` holds the envelope of the curve, which
+    members are compared with less their `offsets`, and that of its first differences.
+    """
+    zero, steps = np.float32(0), len(ring) - 1
+    for j in range(size):
+        value = ring[0, j] - offsets[j]
+        levels[j], slopes[j] = max(max(bands[0, 0] - value, value - bands[1, 0]), zero), zero
+    t = 0
+    while t + _ROWS <= steps:
+        rows, x = ring[t:], bands[:, t:]
+        low, high = (x[0, 1], x[0, 2], x[0, 3]), (x[1, 1], x[1, 2], x[1, 3])
+        least, most = (x[2, 0], x[2, 1], x[2, 2]), (x[3, 0], x[3, 1], x[3, 2])
+        for j in range(size):
+            level, slope = levels[j], slopes[j]
+            for k in range(_ROWS):
+                value, rise = rows[k + 1, j] - offsets[j], rows[k + 1, j] - rows[k, j]
+                level += max(max(low[k] - value, value - high[k]), zero)
+                slope += max(max(least[k] - rise, rise - most[k]), zero)
+            levels[j], slopes[j] = level, slope
+        t += _ROWS
+    for u in range(t, steps):
+        a, b, c, d = bands[0, u + 1], bands[1, u + 1], bands[2, u], bands[3, u]
+        for j in range(size):
+            value, rise = ring[u + 1, j] - offsets[j], ring[u + 1, j] - ring[u, j]
+            levels[j] += max(max(a - value, value - b), zero)
+            slopes[j] += max(max(c - rise, rise - d), zero)
+
+
+@vector_kernel
+def nearest(distances: Samples, size: int, spare: Samples, slots: Samples) -> float:
+    """The mean of the least `NEIGHBOURS` distances, whose slots then head `slots`.
+
+    The greatest of a few groups' least is a bound that only some twenty distances are within.
+    """
+    groups = size // 2
+    for j in range(groups):
+        spare[j] = min(distances[j], distances[np.uint64(groups + j)])
+    while groups >= 2 * NEIGHBOURS:
+        groups //= 2
+        for j in range(groups):
+            spare[j] = min(spare[j], spare[np.uint64(groups + j)])
+    bound = spare[0] if groups >= NEIGHBOURS else np.float32(3e38)
+    for j in range(min(groups, NEIGHBOURS)):
+        bound = max(bound, spare[j])
+    count = 0
+    for j in range(size):
+        slots[np.uint64(count)] = j
+        count += distances[j] <= bound
+
+    least = np.float32(3e38)
+    a = b = c = d = e = f = g = h = least
+    for i in range(count):  # an insertion sort without branches
+        x = distances[slots[i]]
+        h, g, f, e = min(h, max(g, x)), min(g, max(f, x)), min(f, max(e, x)), min(e, max(d, x))
+        d, c, b, a = min(d, max(c, x)), min(c, max(b, x)), min(b, max(a, x)), min(a, x)
+    kept = 0
+    for i in range(count):
+        slots[np.uint64(kept)] = slot = slots[i]
+        kept += distances[slot] <= h
+    return float(a + b + c + d + e + f + g + h) / NEIGHBOURS
+
+
+@vector_kernel
+def local_deviation(
+    curve: Samples, base: Floats, ring: Samples, slots: Samples, offsets: Samples, floor: float
+) -> tuple[float, int]:
+    """The most that a curve leaves its neighbours' mean at any one point, and that point.
+
+    It is in units of their scatter there, and what a level, a gain or a shift by one point explains
+    does not count. So it sees a small dip beside edges that jitter.
+    """
+    points = len(curve)
+    work = np.empty((4, points), np.float32)
+    mean, scatter, band = work[0], work[1], work[2:]
+    roots = level = 0.0
+    for t in range(points):
+        total = spread = np.float32(0)
+        for k in range(NEIGHBOURS):
+            total += ring[t, slots[k]] - offsets[slots[k]]
+        mean[t] = total = total / np.float32(NEIGHBOURS)
+        for k in range(NEIGHBOURS):
+            spread += abs(ring[t, slots[k]] - offsets[slots[k]] - total)
+        scatter[t] = spread = spread / np.float32(NEIGHBOURS)
+        roots += np.sqrt(spread)  # their mean is that of the quiet stretches, not of the edges
+        level += total + base[t]
+    level /= points
+    product = power = 1e-9
+    for t in range(points):
+        swing = mean[t] + base[t] - level
+        product += (curve[t] - mean[t]) * swing
+        power += swing * swing
+
+    envelope(mean, base, 1, band)
+    gain, noise, largest, peak = product / power, (roots / points) ** 2 + floor, 0.0, 0
+    for t in range(points):
+        value = curve[t] - gain * (mean[t] + base[t] - level)
+        around = max(scatter[max(t - 1, 0)], scatter[t], scatter[min(t + 1, points - 1)])
+        excess = max(value - band[1, t], band[0, t] - value) / (around + noise)
+        if excess > largest:
+            largest, peak = excess, t
+    return largest, peak

@@ -1,0 +1,50 @@
+"""What becomes of a run of flags: an earlier set-up is recognised, or a lasting change adopted."""
+
+from collections.abc import Callable
+
+from ehystream.curves.parsing import Curve
+from ehystream.methods.interface import Policy, Reference
+from ehystream.stream.runs import KEPT_CURVES
+from ehystream.stream.state import State
+from ehystream.verdict import Event
+
+# A set-up is back when this many of the latest curves fit it, but for one that may be a fault.
+RECOGNITION_CURVES = 10
+
+_ADOPTED = f"The change has lasted; the last {KEPT_CURVES} curves are the new normal."
+_PENDING = "The change has lasted. The curves are flagged until it is accepted."
+_RETURNED = "An earlier set-up is back, and its reference is used again."
+_RETURN_PENDING = "An earlier set-up is back. The curves are flagged until that is accepted."
+
+Fit = Callable[[list[Curve]], Reference]
+
+
+def follow(state: State, rate: float, automatic: bool, fit: Fit) -> tuple[Event, ...]:
+    """After a flag, act on the change that it completes, or else announce that change once."""
+    run = state.run
+    if not run.is_burst or (run.announced and not automatic):
+        return ()
+    earlier = recognise(state, rate)
+    if not (earlier or run.is_lasting):
+        return ()
+    if not automatic:
+        run.announced = True
+        return (Event("regime_pending", _RETURN_PENDING if earlier else _PENDING),)
+    state.switch_to(earlier or fit(run.curves))
+    return (Event("regime_change", _RETURNED if earlier else _ADOPTED),)
+
+
+def recognise(state: State, rate: float) -> Reference | None:
+    """The remembered set-up that the latest curves of the run fit, if there is one."""
+    latest = state.run.curves[-RECOGNITION_CURVES:]
+    if len(latest) < RECOGNITION_CURVES:
+        return None
+    for setup in reversed(state.setups):
+        misfits = 0
+        for curve in reversed(latest):
+            misfits += setup.judge(curve, curve.values[None], Policy(rate))[0].is_outlier
+            if misfits > 1:
+                break
+        else:
+            return setup
+    return None
