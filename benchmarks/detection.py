@@ -1,6 +1,6 @@
 """Measure detection quality, and print Markdown tables.
 
-python -m benchmarks.detection DATA [--parts real peers taught ablation simulated clean regions]
+python -m benchmarks.detection [DATA] [--parts NAME ...]
 """
 
 import argparse
@@ -10,16 +10,16 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from sklearn.metrics import average_precision_score, matthews_corrcoef, roc_auc_score
 
 import ehystream
 from benchmarks import real_streams
 from benchmarks.peers import PEERS
-from benchmarks.real_streams import SETS, Stream
+from benchmarks.real_streams import Stream
 from benchmarks.tables import print_table
 from ehystream import simulate
-from ehystream.methods.calibrated import terms as fusion
+from ehystream.methods.calibrated.terms import TERMS
 from ehystream.verdict import Verdict
+from ehystream_connectors.offline.measures import quality
 
 METHODS = ("calibrated", "paper")
 STREAM_LENGTH = 4000
@@ -28,6 +28,8 @@ RATES = (0.001, 0.005, 0.02)
 LOCAL_FAULTS = {"spike": 1, "bump": 10, "step": 10, "noise": 10}  # widths, in samples
 LOCAL_FAULT_SIZE = 4  # in mean pointwise standard deviations of the normal curves
 LOCAL_FAULT_EVERY = 50
+BATCH = 400
+HELD_OUT_WEIGHTS = (0, 1, 2, 4)
 
 Measures = dict[str, float]
 SHARES = ("false alarms", "recall", "flagged", "overlap", "region width")
@@ -47,27 +49,58 @@ def taught(folder: Path) -> None:
     _over_sets("Real sets, taught on the first good curves and frozen", folder, _frozen)
 
 
+def batch(folder: Path) -> None:
+    _over_sets(f"Real sets, the first {BATCH} curves as a calibrated batch", folder, _together)
+
+
+def unlabelled(folder: Path) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, (stream, *_) in real_streams.load(folder / "unlabelled").items():
+            verdicts = ehystream.Detector().update_many(stream.curves)
+            events = [event.type for verdict in verdicts for event in verdict.events]
+            flagged = f"{_flags(verdicts).mean():.2%}"
+            yield [name, flagged, events.count("regime_change"), events.count("drift")]
+
+    print_table(
+        "Sets without labels", ["set", "flagged", "lasting changes", "drift events"], rows()
+    )
+
+
 def ablation(folder: Path) -> None:
-    """Drop each term of the score. Then let seven sets choose the variant for the eighth."""
-    sets = [list(real_streams.load(folder, name)) for name in SETS]
+    sets = real_streams.load(folder / "streams")
     streams = [_simulated(process, FAULT_SHARES[0]) for process in simulate.PROCESSES]
-    rows, precisions = [], []
-    for dropped in ("nothing", *fusion.TERMS):
-        weights = fusion.TERM_WEIGHTS * [term != dropped for term in fusion.TERMS]
-        with mock.patch.object(fusion, "TERM_WEIGHTS", weights):
-            by_set = [_mean([_untaught(s, "calibrated") for s in runs]) for runs in sets]
-            mcc = [matthews_corrcoef(s.is_fault[s.start :], _flags(_run(s))) for s in streams]
-        mean = _mean(by_set)
-        rows.append([dropped, mean["AUC"], mean["average precision"], np.mean(mcc)])
-        precisions.append([measures["average precision"] for measures in by_set])
-    header = ["dropped", "AUC", "average precision", "MCC, 1% faults"]
-    print_table("The score without one term", header, rows)
-    table = np.array(precisions)
-    chosen = (table.sum(axis=1, keepdims=True) - table).argmax(axis=0)
-    held_out = [[name, rows[chosen[i]][0], table[chosen[i], i]] for i, name in enumerate(SETS)]
-    held_out.append(["**mean**", "", np.mean([row[2] for row in held_out])])
-    header = ["set left out", "dropped by the other seven", "average precision"]
-    print_table("Leaving one set out", header, held_out)
+
+    def rows() -> Iterator[list[object]]:
+        for dropped in ("nothing", *TERMS):
+            with _weighted({dropped: 0}):
+                mean = _mean_over(sets)
+                mcc = _mean([_untaught(stream) for stream in streams])["MCC"]
+            yield [dropped, mean["AUC"], mean["average precision"], mcc]
+
+    header = ["dropped", "AUC", "average precision", "simulated MCC, 1% faults"]
+    print_table("The score without one term", header, rows())
+
+
+def held_out(folder: Path) -> None:
+    """Let half of the sets choose the terms' weights from scratch, and measure on the others."""
+    sets = real_streams.load(folder / "streams")
+    halves = [dict(list(sets.items())[start::2]) for start in (0, 1)]
+    runs = {}
+    for choosing, others in halves, halves[::-1]:
+        weights = dict.fromkeys(TERMS, 1)
+        for term in TERMS:
+            merits = []
+            for weight in HELD_OUT_WEIGHTS:
+                with _weighted(weights | {term: weight}):
+                    mean = _mean_over(choosing)
+                merits.append(mean["AUC"] + mean["average precision"])
+            weights[term] = HELD_OUT_WEIGHTS[int(np.argmax(merits))]
+        print(f"{', '.join(choosing)} choose {weights}\n")
+        with _weighted(weights):
+            runs |= {name: list(map(_untaught, streams)) for name, streams in others.items()}
+    _report(
+        "Each set under the weights that the other half chose", "set", dict(sorted(runs.items()))
+    )
 
 
 def simulated() -> None:
@@ -104,8 +137,27 @@ def _run(stream: Stream, **settings: object) -> list[Verdict]:
     return ehystream.Detector(**settings).update_many(stream.curves)[stream.start :]
 
 
-def _untaught(stream: Stream, method: str) -> Measures:
+def _untaught(stream: Stream, method: str = "calibrated") -> Measures:
     return _quality(stream, _run(stream, method=method))
+
+
+def _together(stream: Stream) -> Measures:
+    verdicts = ehystream.ehyout(stream.curves[:BATCH], method="calibrated").verdicts
+    return _measures([v.score for v in verdicts], _flags(verdicts), stream.is_fault[:BATCH])
+
+
+def _weighted(weights: dict[str, float]) -> mock._patch_dict:
+    """Other weights for some terms. The weight for low values changes in proportion."""
+    changed = {
+        name: term._replace(weight=weight, low_weight=term.low_weight * weight / term.weight)
+        for name, term in TERMS.items()
+        if (weight := weights.get(name)) is not None
+    }
+    return mock.patch.dict(TERMS, changed)
+
+
+def _mean_over(sets: dict[str, list[Stream]]) -> Measures:
+    return _mean([_mean(list(map(_untaught, streams))) for streams in sets.values()])
 
 
 def _frozen(stream: Stream) -> Measures:
@@ -124,9 +176,9 @@ def _with_faults(process: int, method: str) -> Measures:
     measures = {}
     for share in FAULT_SHARES:
         stream = _simulated(process, share)
-        flags, is_fault = _flags(_run(stream, method=method)), stream.is_fault[stream.start :]
-        measures[f"MCC, {share:.0%} faults"] = matthews_corrcoef(is_fault, flags)
-        measures[f"false alarms, {share:.0%} faults"] = flags[~is_fault].mean()
+        run = _untaught(stream, method)
+        measures[f"MCC, {share:.0%} faults"] = run["MCC"]
+        measures[f"false alarms, {share:.0%} faults"] = run["false alarms"]
     return measures
 
 
@@ -170,24 +222,24 @@ def _flags(verdicts: Sequence[Verdict]) -> np.ndarray:
     return np.array([verdict.is_outlier for verdict in verdicts])
 
 
+def _measures(scores: Sequence[float], flags: np.ndarray, is_fault: np.ndarray) -> Measures:
+    names = "AUC", "average precision", "recall", "false alarms", "MCC"
+    return dict(zip(names, quality(np.array(scores), flags, is_fault), strict=True))
+
+
 def _ranking(stream: Stream, scores: np.ndarray) -> Measures:
-    is_fault = stream.is_fault[stream.start :]
-    return {
-        "AUC": roc_auc_score(is_fault, scores),
-        "average precision": average_precision_score(is_fault, scores),
-    }
+    measures = _measures(scores, np.zeros(len(scores), bool), stream.is_fault[stream.start :])
+    return {name: measures[name] for name in ("AUC", "average precision")}
 
 
 def _quality(stream: Stream, verdicts: Sequence[Verdict]) -> Measures:
-    flags, is_fault = _flags(verdicts), stream.is_fault[stream.start :]
-    scores = np.array([verdict.score or 0.0 for verdict in verdicts])
-    alarms = {"false alarms": flags[~is_fault].mean(), "recall": flags[is_fault].mean()}
-    return _ranking(stream, scores) | alarms
+    scores = [verdict.score or 0.0 for verdict in verdicts]
+    return _measures(scores, _flags(verdicts), stream.is_fault[stream.start :])
 
 
 def _over_sets(title: str, folder: Path, measure: Callable[[Stream], Measures]) -> None:
-    runs = {name: [measure(stream) for stream in real_streams.load(folder, name)] for name in SETS}
-    _report(title, "set", runs)
+    sets = real_streams.load(folder / "streams")
+    _report(title, "set", {name: list(map(measure, streams)) for name, streams in sets.items()})
 
 
 def _report(title: str, label: str, runs: dict[str, list[Measures]]) -> None:
@@ -202,11 +254,13 @@ def _report(title: str, label: str, runs: dict[str, list[Measures]]) -> None:
 
 
 def _mean(runs: list[Measures]) -> Measures:
-    return {key: float(np.mean([run[key] for run in runs])) for key in runs[0]}
+    return {key: float(np.nanmean([run[key] for run in runs])) for key in runs[0]}
 
 
 def main() -> None:
-    on_data = {part.__name__: part for part in (real, peers, taught, ablation)}
+    on_data = {
+        part.__name__: part for part in (real, peers, taught, batch, unlabelled, ablation, held_out)
+    }
     on_simulations = {part.__name__: part for part in (simulated, clean, regions)}
     names = [*on_data, *on_simulations]
     parser = argparse.ArgumentParser(description="Measure detection quality.")

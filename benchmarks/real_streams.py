@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-SETS = ("screw", "hydraulic", "wafer6", "wafer", "ecg5000", "ecg200", "motestrain", "taxi")
-
 
 @dataclass(frozen=True)
 class Stream:
@@ -21,10 +19,16 @@ class Stream:
         return min(256, max(64, len(self.curves) // 4))
 
 
-def load(folder: Path, name: str) -> list[Stream]:
-    with np.load(folder / "streams" / f"{name}.npz") as data:
-        padded, lengths, is_fault = data["X"], data["length"], data["fault"]
+def load(folder: Path) -> dict[str, list[Stream]]:
+    """Each set in a folder, by name. One without labels or orders is one stream without faults."""
+    return {path.stem: _streams(path) for path in sorted(folder.glob("*.npz"))}
+
+
+def _streams(path: Path) -> list[Stream]:
+    with np.load(path) as data:
+        padded, lengths = data["X"], data["length"]
+        is_fault = data.get("fault", np.zeros(len(padded))).astype(bool)
         return [
             Stream([padded[i, :, : lengths[i]] for i in order], is_fault[order])
-            for order in data["orders"]
+            for order in data.get("orders", [np.arange(len(padded))])
         ]

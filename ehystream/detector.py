@@ -330,9 +330,13 @@ class Detector(AnomalyDetector):
             verdicts = [self._warm_up(curve)]
         else:
             if state.run.balance:
-                table = table[:1]  # each curve of a run of flags may end it
+                table = table[: state.run.curves_left(self.false_alarm_rate)]
             policy = Policy(self.false_alarm_rate, not state.frozen)
             verdicts = reference.judge(curve, table, policy)
+            if state.run.balance:
+                for values in table[: len(verdicts) - 1]:
+                    earlier = self._copy(replace(curve, values=values))
+                    state.run.add(earlier, False, None, self.false_alarm_rate)
             if len(verdicts) > 1:
                 curve = replace(curve, values=table[len(verdicts) - 1])
                 mark, last = repeats.fingerprint(curve, self.false_alarm_rate), None

@@ -11,7 +11,9 @@ def test_the_direct_formula_flags_what_ehyout_does(process):
     assert np.array_equal(direct.outliers(curves), ehyout(curves).outliers)
 
 
-@pytest.mark.parametrize(("part", "tables"), [("real", 2), ("peers", 3), ("taught", 1)])
+@pytest.mark.parametrize(
+    ("part", "tables"), [("real", 2), ("peers", 3), ("taught", 1), ("batch", 1)]
+)
 def test_gross_faults_rank_first_in_every_table(part, tables, tmp_path, monkeypatch, capsys):
     curves, is_fault = simulate.stream(1, 160, 0.05)
     (tmp_path / "streams").mkdir()
@@ -22,7 +24,6 @@ def test_gross_faults_rank_first_in_every_table(part, tables, tmp_path, monkeypa
         fault=is_fault,
         orders=[np.arange(160)[::-1]],
     )
-    monkeypatch.setattr(detection, "SETS", ["shifts"])
     monkeypatch.setattr("sys.argv", ["detection", str(tmp_path), "--parts", part])
     detection.main()
     means = [line for line in capsys.readouterr().out.splitlines() if "**mean**" in line]

@@ -1,6 +1,6 @@
 """Works out how and where a curve differs from the window's curves most like it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,16 +41,17 @@ def diagnose(
     """
     points, origin, unit = placed.shape[1], ring.origin, ring.unit
     table, band = np.empty((1 + min(PEERS, size // 2), points)), np.empty((3, points))
-    members = _nearest_half(ring, size, placed, channel, skip, table)
+    members = _nearest_half(tuple(ring), size, placed, channel, skip, table)
     members.sort(axis=1)
     return Diagnosis(*_diagnose(members, table, origin[channel], unit[channel], peak, band), band)
 
 
 @summing_kernel
 def _nearest_half(
-    ring: Ring, size: int, placed: Floats, c: int, skip: int, table: Floats
+    arrays: Any, size: int, placed: Floats, c: int, skip: int, table: Floats
 ) -> Samples:
     """The (points, half) members as stored. `table` gets the curve and its peers, as given."""
+    ring = Ring(*arrays)  # a plain tuple passes quicker
     samples, points, half = ring.samples[c], placed.shape[1], size // 2
     stored, near = np.empty(placed.shape, np.float32), np.zeros(size, np.float32)
     normalise(placed, ring, stored)

@@ -90,3 +90,24 @@ def mean_and_spread(values: NDArray[Any], shares: NDArray[Any]) -> tuple[float, 
     for j in range(len(shares)):
         spread += abs(values[j] - mean) * shares[j]
     return float(mean), float(spread)
+
+
+@summing_kernel
+def dot(one: NDArray[Any], other: NDArray[Any]) -> float:
+    """The sum of the products of two float32 arrays, in float32."""
+    result = np.float32(0)
+    for j in range(len(one)):
+        result += one[j] * other[j]
+    return float(result)
+
+
+@summing_kernel
+def quadratic_form(matrix: NDArray[np.float64], values: NDArray[np.float64]) -> float:
+    """values @ matrix @ values, for as many of the values as the matrix has rows."""
+    result = 0.0
+    for j in range(len(matrix)):
+        along = 0.0
+        for k in range(len(matrix)):
+            along += matrix[j, k] * values[k]
+        result += along * values[j]
+    return result

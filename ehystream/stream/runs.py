@@ -46,13 +46,18 @@ class Run(Struct):
         """Whether there are enough flags, and late enough, for an operator to mean them."""
         return self.recent.bit_count() >= BURST_BALANCE and self.recent % 2**MAX_PAUSE > 0
 
+    def curves_left(self, rate: float) -> int:
+        """How many normal curves it would certainly outlast, or end with."""
+        return max(int(self.balance / _decay(rate)), 1)
+
     def add(self, curve: Curve, flagged: bool, score: float | None, rate: float) -> None:
         """Follow the run by one curve. It has ended when its balance is used up.
 
         `score` is that of a flag which may count in the calibration.
         """
-        decay = max(DECAY, RATE_MARGIN * rate / (1 - rate))
-        self.balance = min(max(self.balance + (1 if flagged else -decay), 0.0), LASTING_BALANCE)
+        self.balance = min(
+            max(self.balance + (1 if flagged else -_decay(rate)), 0.0), LASTING_BALANCE
+        )
         self.recent = (self.recent << 1 | flagged) % 2**RECENT
         self.curves.append(curve)
         del self.curves[:-KEPT_CURVES]
@@ -61,3 +66,7 @@ class Run(Struct):
         elif self.scores is not None and score is not None:
             self.scores.append(score)
             del self.scores[:-KEPT_CURVES]
+
+
+def _decay(rate: float) -> float:
+    return max(DECAY, RATE_MARGIN * rate / (1 - rate))

@@ -8,10 +8,11 @@ from ehystream_connectors.config.settings import Settings
 
 
 def precompile(settings: Settings) -> None:
-    """Take a detector of each method in use through warm-up, refreshes, resampling and a flag."""
+    """Take a detector of each method in use through warm-up, refreshes, resampling and flags."""
     noise = np.random.default_rng(0).normal(size=(3 * MIN_CURVES, 32))
     overrides = (own.get("method", settings.method) for own in settings.sensors.values())
     for method in {settings.method, *overrides}:
         detector = Detector(MIN_CURVES, method=method)
         detector.update_many(noise)
         detector.update(noise.ravel() + 100)
+        detector.update(np.where(np.arange(32) % 8, np.nan, noise[0]))

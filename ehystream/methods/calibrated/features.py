@@ -6,7 +6,7 @@ import numpy as np
 
 from ehystream.curves.window import Ring, Samples
 from ehystream.kernels.compilation import vector_kernel
-from ehystream.kernels.reductions import total
+from ehystream.kernels.reductions import quadratic_form, total
 from ehystream.kernels.sweeps import compare
 from ehystream.methods.calibrated.neighbours import (
     areas_outside,
@@ -140,12 +140,9 @@ def describe(
             jump = max(abs(rises[t] - scales.points[c, USUAL_RISE, t]), 2 * views[RESOLUTION])
             step = max(step, jump * scales.points[c, STEP_WEIGHT, t])
         row[STEP] = np.log(step + AREA_OFFSET)
-        squared, usual = 0.0, scales.summaries[c, 0]
-        for i in range(bands, bands + cells):
-            along = 0.0
-            for k in range(bands, bands + cells):
-                along += (summary[k] - usual[k]) * scales.outlines[c, i - bands, k - bands]
-            squared += along * (summary[i] - usual[i])
+        for i in range(cells):
+            bases[1, i] = summary[bands + i] - scales.summaries[c, 0, bands + i]
+        squared = quadratic_form(scales.outlines[c], bases[1])
         if skip >= 0 and not members.suspects[skip]:  # as if the scales had been made without it
             trusted = size - total(members.suspects, size)
             squared /= max(1 - (squared + 1) / trusted, 0.02)

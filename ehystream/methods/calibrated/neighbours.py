@@ -5,6 +5,7 @@ import numpy as np
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
 from ehystream.kernels.compilation import vector_kernel
+from ehystream.kernels.reductions import dot, total
 
 NEIGHBOURS = 8  # more than the faults that slip into a window, fewer than a recipe's curves
 _ROWS = 3  # points for each pass over the members; more would spill x86's registers
@@ -107,32 +108,37 @@ def local_deviation(
     does not count. So it sees a small dip beside edges that jitter.
     """
     points = len(curve)
-    work = np.empty((4, points), np.float32)
-    mean, scatter, band = work[0], work[1], work[2:]
-    roots = level = 0.0
+    work = np.zeros((NEIGHBOURS + 7, points), np.float32)
+    peers, band = work[:NEIGHBOURS], work[-2:]
+    around, mean, scatter, swing, gap = work[-7], work[-6], work[-5], work[-4], work[-3]
+    for k in range(NEIGHBOURS):
+        slot, offset = slots[k], offsets[slots[k]]
+        for t in range(points):
+            peers[k, t] = ring[t, slot] - offset
+    share = np.float32(1 / NEIGHBOURS)
+    for k in range(NEIGHBOURS):
+        for t in range(points):
+            mean[t] += peers[k, t] * share
+    for k in range(NEIGHBOURS):
+        for t in range(points):
+            scatter[t] += abs(peers[k, t] - mean[t]) * share
     for t in range(points):
-        total = spread = np.float32(0)
-        for k in range(NEIGHBOURS):
-            total += ring[t, slots[k]] - offsets[slots[k]]
-        mean[t] = total = total / np.float32(NEIGHBOURS)
-        for k in range(NEIGHBOURS):
-            spread += abs(ring[t, slots[k]] - offsets[slots[k]] - total)
-        scatter[t] = spread = spread / np.float32(NEIGHBOURS)
-        roots += np.sqrt(spread)  # their mean is that of the quiet stretches, not of the edges
-        level += total + base[t]
-    level /= points
-    product = power = 1e-9
+        gap[t] = np.sqrt(scatter[t])  # the mean root is that of the quiet stretches, not the edges
+    noise = np.float32((total(gap, points) / points) ** 2 + floor)
+    level = (total(mean, points) + total(base, points)) / points
     for t in range(points):
-        swing = mean[t] + base[t] - level
-        product += (curve[t] - mean[t]) * swing
-        power += swing * swing
+        swing[t], gap[t] = mean[t] + base[t] - level, curve[t] - mean[t]
+    gain = np.float32(dot(gap, swing) / (dot(swing, swing) + 1e-9))
 
     envelope(mean, base, 1, band)
-    gain, noise, largest, peak = product / power, (roots / points) ** 2 + floor, 0.0, 0
+    around[0], around[-1] = max(scatter[0], scatter[1]), max(scatter[-1], scatter[-2])
+    for t in range(points - 2):
+        around[t + 1] = max(scatter[t], scatter[t + 1], scatter[t + 2])
     for t in range(points):
-        value = curve[t] - gain * (mean[t] + base[t] - level)
-        around = max(scatter[max(t - 1, 0)], scatter[t], scatter[min(t + 1, points - 1)])
-        excess = max(value - band[1, t], band[0, t] - value) / (around + noise)
-        if excess > largest:
-            largest, peak = excess, t
-    return largest, peak
+        value = curve[t] - gain * swing[t]
+        gap[t] = max(value - band[1, t], band[0, t] - value) / (around[t] + noise)
+    largest, peak = np.float32(0), 0
+    for t in range(points):
+        if gap[t] > largest:
+            largest, peak = gap[t], t
+    return float(largest), peak

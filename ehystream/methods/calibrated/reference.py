@@ -1,5 +1,6 @@
 """The calibrated method in a stream."""
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -15,12 +16,13 @@ from ehystream.methods.calibrated.scorer import (
     CAUSE,
     CHANNEL,
     INDICES,
+    P_VALUE,
     PEAK,
     SCORE,
     CalibratedScorer,
 )
 from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
-from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration
+from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration, p_value
 from ehystream.methods.interface import Cache, Policy, Reference, Shapes, as_indices
 from ehystream.verdict import Verdict
 
@@ -100,38 +102,24 @@ class CalibratedReference(Reference):
     def score(self, curve: Curve, rate: float, skip: int = -1) -> float:
         """For a member, `skip` is its slot."""
         curve, placed = self._resample(curve, curve.values[None], False)
-        return self._measure(curve, placed, self.calibration.threshold(rate), False, skip)[0][SCORE]
+        threshold = self.calibration.threshold(rate)
+        return self._measure(curve, placed, threshold, False, skip).item(0, SCORE)
 
     def judge(self, curve: Curve, table: Floats, policy: Policy, skip: int = -1) -> list[Verdict]:
-        calibration = self.calibration
-        threshold = calibration.threshold(policy.rate)
+        threshold = self.calibration.threshold(policy.rate)
         curve, placed = self._resample(curve, table, policy.learn)
         emptiest, coverage = self.window.coverage(curve)
-        learn = policy.learn and coverage >= MIN_COVERAGE
-        rows = self._measure(curve, placed, threshold, learn, skip)
         if coverage < MIN_COVERAGE:
-            del rows[1:]
-            rows[0][SCORE] = max(rows[0][SCORE], threshold * (2 - coverage))
-        verdicts = [
-            Verdict(
-                "normal",
-                row[SCORE],
-                threshold,
-                calibration.p_value(row[SCORE]),
-                as_indices(row[INDICES:]),
-            )
-            for row in rows
-        ]
-        if rows[-1][SCORE] > threshold:
-            row = rows.pop()
-            if coverage < MIN_COVERAGE:
-                row[CHANNEL] = emptiest
-            self._explain(verdicts[-1], curve, placed[len(rows)], row, skip)
-            if coverage < MIN_COVERAGE:
-                explain_gaps(verdicts[-1], curve, emptiest)
-        if learn:
-            calibration.add([row[SCORE] for row in rows])
-            self.until_refresh -= len(rows)
+            return [self._mostly_missing(curve, placed[:1], threshold, emptiest, coverage)]
+        rows = self._measure(curve, placed, threshold, policy.learn, skip)
+        verdicts = _verdicts(rows, threshold)
+        normal = len(rows)
+        if rows.item(-1, SCORE) > threshold:
+            normal -= 1
+            self._explain(verdicts[-1], curve, placed[normal], rows[-1], skip)
+        if policy.learn:
+            self.calibration.add(rows[:normal, SCORE])
+            self.until_refresh -= normal
         return verdicts
 
     def calibrate(self, scores: Sequence[float]) -> None:
@@ -144,17 +132,29 @@ class CalibratedReference(Reference):
 
     def _measure(
         self, curve: Curve, placed: Floats, threshold: float, learn: bool, skip: int
-    ) -> list[list[float]]:
+    ) -> Floats:
         """The scorer's rows. A flagged curve is tried again without sampling artefacts."""
-        scorer, duration = self.scorer, curve.duration
-        rows: list[list[float]] = scorer.measure(placed, duration, threshold, learn, skip).tolist()
-        if rows[-1][SCORE] > threshold:
+        job = curve.duration, threshold, self.calibration.tail, learn, skip
+        rows = self.scorer.measure(placed, *job)
+        if rows.item(-1, SCORE) > threshold:
             cleaned = without_artefacts(placed[len(rows) - 1], self._central_member(), self.window)
             if cleaned is not None:
-                again = scorer.measure(cleaned[None], duration, threshold, learn, skip)[0].tolist()
+                again = self.scorer.measure(cleaned[None], *job)[0]
                 if again[SCORE] <= threshold:
-                    rows[-1][SCORE] = again[SCORE]
+                    rows[-1, [SCORE, P_VALUE]] = again[[SCORE, P_VALUE]]
         return rows
+
+    def _mostly_missing(
+        self, curve: Curve, placed: Floats, threshold: float, channel: int, coverage: float
+    ) -> Verdict:
+        """A flag, whose score is the higher the more is missing."""
+        rows = self._measure(curve, placed, threshold, False, -1)
+        rows[0, SCORE] = max(rows[0, SCORE], threshold * (2 - coverage))
+        rows[0, P_VALUE], rows[0, CHANNEL] = p_value(rows[0, SCORE], self.calibration.tail), channel
+        (verdict,) = _verdicts(rows, threshold)
+        self._explain(verdict, curve, placed[0], rows[0], -1)
+        explain_gaps(verdict, curve, channel)
+        return verdict
 
     def _central_member(self) -> Floats:
         """The member whose outline and slopes are closest to those of all the others."""
@@ -163,7 +163,7 @@ class CalibratedReference(Reference):
         return self.window.member(int(closeness.sum(axis=1).argmin()))
 
     def _explain(
-        self, verdict: Verdict, curve: Curve, placed: Floats, row: list[float], skip: int
+        self, verdict: Verdict, curve: Curve, placed: Floats, row: Floats, skip: int
     ) -> None:
         window, channel = self.window, int(row[CHANNEL])
         cause = diagnose(
@@ -174,9 +174,11 @@ class CalibratedReference(Reference):
             skip,
             int(row[PEAK]) if row[CAUSE] == LOCAL else -1,
         )
-        low, spread = self.scorer.estimates.terms[[LOW_SPREAD, SPREAD], 0, DURATION]
+        low, spread = (
+            self.scorer.estimates.terms.item(k, 0, DURATION) for k in (LOW_SPREAD, SPREAD)
+        )
         usual = self.scorer.usual_duration()
-        gap = np.log(curve.duration / usual)
+        gap = math.log(curve.duration / usual)
         by_duration = (
             row[CAUSE] == DURATION or not -WRONG_DURATION * low < gap < WRONG_DURATION * spread
         )
@@ -189,3 +191,10 @@ class CalibratedReference(Reference):
             cause,
             usual if by_duration else None,
         )
+
+
+def _verdicts(rows: Floats, threshold: float) -> list[Verdict]:
+    return [
+        Verdict("normal", row[SCORE], threshold, row[P_VALUE], as_indices(row[INDICES:]))
+        for row in rows.tolist()
+    ]

@@ -1,6 +1,7 @@
 """The calibrated method's scorer: what it knows of a window's members, and a curve's score."""
 
-from typing import NamedTuple, Self
+import math
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,21 +29,12 @@ from ehystream.methods.calibrated.terms import (
     follow_trend,
     score,
 )
+from ehystream.methods.calibrated.threshold import Tail, p_value
 from ehystream.methods.interface import Cache, Shapes
 
 SUSPECT_SHARE = 0.05  # of the members: about the share of faults on a line in trouble
 # The columns of a measured curve's row. The six indices follow.
-SCORE, CHANNEL, CAUSE, PEAK, INDICES = range(5)
-
-
-class _Job(NamedTuple):
-    added: int
-    reach: int
-    skip: int
-    learn: bool
-    log_duration: float
-    threshold: float
-    suspect_score: float
+SCORE, P_VALUE, CHANNEL, CAUSE, PEAK, INDICES = range(6)
 
 
 class CalibratedScorer:
@@ -67,6 +59,7 @@ class CalibratedScorer:
         self.suspect_score = suspect_score
         self._filters = filters(len(window.layout.positions))
         self._reach = reach(len(window.layout.positions))
+        self._regroup()
 
     @classmethod
     def fit(cls, window: Window) -> tuple[Self, Floats]:
@@ -130,6 +123,7 @@ class CalibratedScorer:
             members.features[:, :, DURATION] = np.log(window.durations)[:, None]
         features = members.features[:size]
         self.estimates = Estimates.of(features, self.estimates)
+        self._regroup()
         scores = np.empty(size)
         _score_members(features, self.estimates, scores)
         self.suspect_score = float(np.sort(scores)[int((1 - SUSPECT_SHARE) * size)])
@@ -137,7 +131,7 @@ class CalibratedScorer:
         return scores
 
     def measure(
-        self, placed: Floats, duration: float, threshold: float, learn: bool, skip: int = -1
+        self, placed: Floats, duration: float, threshold: float, tail: Tail, learn: bool, skip: int
     ) -> Floats:
         """Score (n, channels, points) curves, up to and including the first above `threshold`.
 
@@ -145,12 +139,16 @@ class CalibratedScorer:
         member's own slot.
         """
         window, rows = self.window, np.empty((len(placed), INDICES + 6))
-        job = _Job(
-            window.added, self._reach, skip, learn, np.log(duration), threshold, self.suspect_score
+        job = (
+            window.added,
+            self._reach,
+            skip,
+            learn,
+            math.log(duration),
+            threshold,
+            self.suspect_score,
         )
-        count = _measure(
-            placed, rows, job, window.ring, self._filters, self.members, self.scales, self.estimates
-        )
+        count = _measure(placed, rows, job, tail, *self._groups)
         if learn:
             window.advance(count - (rows.item(count - 1, SCORE) > threshold), duration)
         return rows[:count]
@@ -158,6 +156,11 @@ class CalibratedScorer:
     def usual_duration(self) -> float:
         """The duration of the latest members."""
         return float(np.exp(self.estimates.terms[TREND, 0, DURATION]))
+
+    def _regroup(self) -> None:
+        """numba takes a plain tuple from Python several times as fast as a named one."""
+        groups = self.window.ring, self._filters, self.members, self.scales, self.estimates
+        self._groups = tuple(map(tuple, groups))
 
 
 @kernel
@@ -214,35 +217,39 @@ def _score_members(features: Samples, estimates: Estimates, scores: Floats) -> N
 def _measure(
     placed: Floats,
     rows: Floats,
-    job: _Job,
-    ring: Ring,
-    by: Filters,
-    members: Members,
-    scales: Scales,
-    estimates: Estimates,
+    job: tuple[int, int, int, bool, float, float, float],
+    tail: Tail,
+    ring_arrays: Any,
+    filter_arrays: Any,
+    member_arrays: Any,
+    scale_arrays: Any,
+    estimate_arrays: Any,
 ) -> int:
-    curve, capacity, added = _blank(ring, members), len(members.suspects), job.added
+    added, reach, skip, learn, log_duration, threshold, suspect_score = job
+    ring, by, members = Ring(*ring_arrays), Filters(*filter_arrays), Members(*member_arrays)
+    scales, estimates = Scales(*scale_arrays), Estimates(*estimate_arrays)
+    curve, capacity = _blank(ring, members), len(members.suspects)
     for i in range(len(placed)):
         normalise(placed[i], ring, curve.samples)
         summarise_channels(curve, ring, by)
-        describe(curve, ring, members, scales, min(added, capacity), job.reach, job.skip)
+        describe(curve, ring, members, scales, min(added, capacity), reach, skip)
         for r in range(len(curve.features)):
-            curve.features[r, DURATION] = job.log_duration
+            curve.features[r, DURATION] = log_duration
         complete(curve.features, estimates.areas)
         value, channel, cause = score(curve.features, estimates, 1.0)
         row = rows[i]
         row[SCORE], row[CHANNEL], row[CAUSE] = value, channel, cause
-        row[PEAK] = curve.indices[channel, 6]
+        row[P_VALUE], row[PEAK] = p_value(value, tail), curve.indices[channel, 6]
         for k in range(6):
             row[INDICES + k] = curve.indices[channel, k] * ring.unit[channel]
-        if value > job.threshold:
+        if value > threshold:
             return i + 1
-        if job.learn:
+        if learn:
             slot = added % capacity
             store(ring.samples, curve.samples, slot)
             store(members.summaries, curve.summaries, slot)
             _keep_features(curve.features, members.features[slot])
-            members.suspects[slot] = value > job.suspect_score
+            members.suspects[slot] = value > suspect_score
             follow_trend(curve.features, estimates.terms)
             added += 1
     return len(placed)

@@ -8,6 +8,7 @@ import numpy as np
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
 from ehystream.kernels.compilation import vector_kernel
+from ehystream.kernels.reductions import dot
 
 BANDS = 20  # edges of the spectrum's bands, evenly spaced in the logarithm; the lowest coincide
 OUTLINE_CELLS = 16  # coarse enough to average noise away, fine enough to keep a cycle's phases
@@ -23,7 +24,7 @@ class Filters(NamedTuple):
     Attributes:
         waves: (points - 1, 2 × frequencies). Cosines and then sines, for the first differences.
         edges: The first frequency of each band, and the end of the last.
-        cells: (points, cells + 1). Overlapping triangles, and last the plain mean.
+        cells: (cells + 1, points). Overlapping triangles, and last the plain mean.
     """
 
     waves: Samples
@@ -38,7 +39,7 @@ class Filters(NamedTuple):
     @property
     def length(self) -> int:
         """How many numbers a summary has."""
-        return self.bands + int(self.cells.shape[1])
+        return self.bands + len(self.cells)
 
 
 @lru_cache(maxsize=128)
@@ -46,13 +47,16 @@ def filters(points: int) -> Filters:
     """The filters for curves of this length. All sensors share them."""
     steps = points - 1
     frequencies = steps // 2
-    angles = 2 * np.pi * np.outer(np.arange(steps), np.arange(1, frequencies + 1)) / steps
+    padded = -(-frequencies // 16) * 16  # whole vector registers are quicker than a remainder
+    angles = 2 * np.pi * np.outer(np.arange(steps), np.arange(1, padded + 1)) / steps
     waves = np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(steps)
     edges = np.unique(np.geomspace(1, frequencies + 1, BANDS).round(6).astype(np.int64)) - 1
     middles = np.linspace(0, steps, min(OUTLINE_CELLS, points))
     triangles = np.maximum(1 - np.abs(np.arange(points)[:, None] - middles) / middles[1], 0)
     cells = np.column_stack([triangles, np.ones(points)])
-    return Filters(waves.astype(np.float32), edges, (cells / cells.sum(0)).astype(np.float32))
+    return Filters(
+        waves.astype(np.float32), edges, np.array((cells / cells.sum(0)).T, np.float32, order="C")
+    )
 
 
 @vector_kernel
@@ -65,17 +69,21 @@ def summarise(curve: Samples, rises: Floats, by: Filters, summary: Samples) -> N
     """
     waves, edges, cells = by
     bands, frequencies = len(edges) - 1, waves.shape[1] // 2
-    parts, outline = np.zeros(2 * frequencies, np.float32), summary[bands:]
+    parts, steps = np.zeros(2 * frequencies, np.float32), np.zeros(len(waves) + 3, np.float32)
+    last = len(waves) - 1
     for t in range(len(waves)):
-        rise = np.float32(curve[t + 1] - curve[t] + rises[t])
+        steps[t] = curve[t + 1] - curve[t] + rises[t]
+    for t in range(0, len(waves), 4):  # beyond the last step, zeros
+        a, b, c, d = steps[t], steps[t + 1], steps[t + 2], steps[t + 3]
+        u, v, w = (
+            np.uint64(min(t + 1, last)),
+            np.uint64(min(t + 2, last)),
+            np.uint64(min(t + 3, last)),
+        )
         for k in range(len(parts)):
-            parts[k] += rise * waves[t, k]
-    for k in range(len(outline)):
-        outline[k] = 0
-    for t in range(len(curve)):
-        value = curve[t]
-        for k in range(len(outline)):
-            outline[k] += value * cells[t, k]
+            parts[k] += (a * waves[t, k] + b * waves[u, k]) + (c * waves[v, k] + d * waves[w, k])
+    for k in range(len(cells)):
+        summary[bands + k] = dot(cells[k], curve)
 
     offset = MIN_AMPLITUDE
     for band in range(bands):

@@ -7,7 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
+from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
+from ehystream.kernels.compilation import kernel
+
+Tail = tuple[Samples, float, float]
 
 DEFAULT_RATE = 0.005  # of false alarms: about one in a window of curves
 HISTORY = 4096  # scores kept: four lie beyond the threshold even at a rate of 0.001
@@ -45,12 +49,14 @@ class Calibration(Struct):
         calibration.refresh()
         return calibration
 
-    def add(self, scores: Sequence[float]) -> None:
+    def add(self, scores: Sequence[float] | Floats) -> None:
         """Note scores. They count from the next refresh."""
-        history = self.history.data
-        for score in scores:
-            history[self.added % HISTORY] = score  # type: ignore[call-overload]
-            self.added += 1
+        first, count = self.added % HISTORY, len(scores)
+        if first + count <= HISTORY:
+            self.history[first : first + count] = scores
+        else:
+            self.history[(first + np.arange(count)) % HISTORY] = scores
+        self.added += count
 
     def refresh(self) -> None:
         """Fit the tail to the lowest scores, and take in more until no more fit it."""
@@ -74,12 +80,24 @@ class Calibration(Struct):
             threshold = min(threshold, self.ordered.item(-beyond))
         return max(threshold, MIN_SCORE + MIN_TAIL_SCALE * reach)
 
-    def p_value(self, score: float) -> float:
-        """The estimated share of normal curves that score at least this high."""
-        count = len(self.ordered)
-        rank = (count + 1 - bisect_left(self.ordered.data, score)) / (count + 1)
-        excess = (score - self.tail_start) / self.tail_scale
-        if excess <= 0 and rank >= TAIL_SHARE:
-            return rank
-        least = TAIL_SHARE * math.exp(min((MIN_SCORE - score) / MIN_TAIL_SCALE, 0))
-        return max(min(rank, TAIL_SHARE * math.exp(-max(excess, 0))), least)
+    @property
+    def tail(self) -> Tail:
+        """What `p_value` needs."""
+        return self.ordered, self.tail_start, self.tail_scale
+
+
+@kernel
+def p_value(score: float, tail: Tail) -> float:
+    """The estimated share of normal curves that score at least this high."""
+    ordered, start, scale = tail
+    below, span = 0, len(ordered) + 1
+    while span > 1:
+        half = span // 2
+        below += half * (ordered[below + half - 1] < score)
+        span -= half
+    rank = 1 - below / (len(ordered) + 1)
+    if score <= start and rank >= TAIL_SHARE:
+        return rank
+    fitted = TAIL_SHARE * np.exp(min((start - score) / scale, 0.0))
+    least = TAIL_SHARE * np.exp(min((MIN_SCORE - score) / MIN_TAIL_SCALE, 0.0))
+    return float(max(min(rank, fitted), least))

@@ -1,6 +1,6 @@
 """The published scoring in a stream: comedian distance on the six indices, published cutoff."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -43,7 +43,14 @@ class PaperScorer(NamedTuple):
         """
         rows = np.empty((len(placed), 8))
         count, channel = _measure(
-            placed, rows, window.ring, window.added, areas, self, until_refresh, learn
+            placed,
+            rows,
+            tuple(window.ring),
+            window.added,
+            tuple(areas),
+            tuple(self),
+            until_refresh,
+            learn,
         )
         return rows[:count], channel
 
@@ -66,13 +73,14 @@ def _join(indices: Floats, weights: Floats) -> Floats:
 def _measure(
     placed: Floats,
     rows: Floats,
-    ring: Ring,
+    ring_arrays: Any,
     added: int,
-    areas: MemberAreas,
-    scorer: PaperScorer,
+    area_arrays: Any,
+    scorer: Any,
     until_refresh: int,
     learn: bool,
 ) -> tuple[int, int]:
+    ring, areas = Ring(*ring_arrays), MemberAreas(*area_arrays)  # plain tuples pass quicker
     channels, points, capacity = ring.samples.shape
     weights, center, precision, cutoff, usual = scorer
     indices, gap, own = np.empty((channels, 6)), np.empty(6), np.empty(3)
