@@ -15,7 +15,7 @@ class Quality(NamedTuple):
 
     Attributes:
         auc: The chance that a fault scores higher than a good curve.
-        average_precision: The mean, over the faults, of the faults' share of all that score as high.
+        average_precision: The mean, over the faults, of their share of all that score as high.
         recall: The share of the faults that were flagged.
         false_alarms: The share of the good curves that were flagged.
         mcc: Matthews' correlation between flags and faults, which is 0 without a flag.

@@ -19,7 +19,7 @@ MIN_SCORE = 2.5  # a curve with the usual value in every term scores 2.2, so no 
 CLEAN_SHARE = 0.75  # the search for the normal scores starts from this lowest share
 TAIL_SHARE = 0.15  # the upper share of the normal scores to which the tail is fitted
 FAULT_RATE = 0.005  # scores that the fitted tail makes rarer than this are left out of it
-TAIL_MARGIN = 1.3  # widens the fitted tail, since real tails are heavier than exponential
+TAIL_MARGIN = 1.25  # widens the fitted tail, since real tails are heavier than exponential
 SMALL_SAMPLE_MARGIN = (
     4.0  # widens it by this over the root of the count: nearly two standard errors
 )
