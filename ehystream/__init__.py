@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ehystream.batch import ehyout as ehyout
     from ehystream.detector import Detector as Detector
     from ehystream.errors import CurveError as CurveError
+    from ehystream.errors import LabelError as LabelError
     from ehystream.errors import SnapshotError as SnapshotError
     from ehystream.fleet import Fleet as Fleet
     from ehystream.fleet import FleetFullError as FleetFullError
@@ -27,6 +28,7 @@ _MODULES = {
     "Detector": "detector",
     "Fleet": "fleet",
     "FleetFullError": "fleet",
+    "LabelError": "errors",
     "SnapshotError": "errors",
     "Verdict": "verdict",
     "abei": "areas",

@@ -1,24 +1,22 @@
 """The streaming detector for one sensor."""
 
 import logging
-from collections.abc import Iterable
-from copy import copy
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 from msgspec.structs import replace
 from river.base import AnomalyDetector
 
 from ehystream.curves.frames import rows
-from ehystream.curves.parsing import Curve, Floats, parse, parse_all, require_same_channels, stack
-from ehystream.curves.resampling import compact_copy
-from ehystream.errors import CurveError
-from ehystream.methods import METHODS
+from ehystream.curves.parsing import Curve, parse, parse_all, require_same_channels, stack
+from ehystream.errors import CurveError, LabelError
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE
-from ehystream.methods.interface import MIN_CURVES, Policy, Reference
+from ehystream.methods.interface import MIN_CURVES
 from ehystream.storage import snapshot
-from ehystream.stream import changes, drift, repeats, settings
-from ehystream.stream.repeats import LastCurve
-from ehystream.stream.runs import BURST_BALANCE, RECENT, Run
+from ehystream.stream import changes, repeats, settings, steps
+from ehystream.stream import labels as answers
+from ehystream.stream.history import Entry, History
+from ehystream.stream.runs import BURST_BALANCE, RECENT
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
 
@@ -28,8 +26,9 @@ log = logging.getLogger("ehystream")
 class Detector(AnomalyDetector):
     """Judges each of a sensor's curves against a window of its earlier curves.
 
-    Every setting can be assigned later. `false_alarm_rate` and `adopt` then apply at once, and the
-    others when a reference is next fitted: after the warm-up, by `teach` or on a lasting change.
+    Every setting can be assigned later. `window`, `method` and `warmup` then apply when a
+    reference is next fitted (after the warm-up, by `teach` or on a lasting change), and the others
+    at once.
 
     Parameters
     ----------
@@ -45,6 +44,9 @@ class Detector(AnomalyDetector):
         are used.
     adopt
         "auto" makes a lasting change the new reference. "manual" waits for `accept`.
+    tolerance
+        The smallest deviation that is worth a flag, in the sensor's own units: one number, or a
+        mapping by channel name. Channels without names are "0", "1" and so on.
 
     Raises
     ------
@@ -75,18 +77,26 @@ class Detector(AnomalyDetector):
         *,
         warmup: int = 50,
         adopt: Literal["auto", "manual"] = "auto",
+        tolerance: float | Mapping[str, float] = 0.0,
     ) -> None:
         self.window = window
         self.false_alarm_rate = false_alarm_rate
         self.method = method
         self.warmup = warmup
         self.adopt = adopt
+        self.tolerance = tolerance
         self._state = State()
         self._size = -1, 0  # at which refresh the reference was measured, and its bytes
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Check a setting. river needs each kept under its own name, so they are no properties."""
         settings.check(name, value)
+        if (
+            name in self._mutable_attributes
+            and getattr(self, name, value) != value
+            and "_state" in vars(self)
+        ):
+            self._state.last = None  # a repeat of the last curve may deserve another verdict now
         super().__setattr__(name, value)
 
     @property
@@ -119,11 +129,10 @@ class Detector(AnomalyDetector):
         state = self._state
         waiting = state.warmup or state.run.curves
         if self._size[0] != state.refreshes or state.reference is None:
-            references = filter(None, [state.reference, *state.setups])
-            self._size = state.refreshes, sum(reference.nbytes for reference in references)
+            self._size = state.refreshes, state.nbytes
         return self._size[1] + (len(waiting) * waiting[-1].nbytes if waiting else 0)
 
-    def update(self, curve: Any, grid: Any = None) -> Verdict:
+    def update(self, curve: Any, grid: Any = None, *, id: str | None = None) -> Verdict:
         """Judge a curve against the past, then learn from it.
 
         Parameters
@@ -133,6 +142,8 @@ class Detector(AnomalyDetector):
             sequence, or a mapping of position to number. None, NaN and infinity are gaps.
         grid
             The samples' positions, rising. Without it they are evenly spaced.
+        id
+            A name for the curve, by which `label` can refer to it later.
 
         Returns
         -------
@@ -144,7 +155,9 @@ class Detector(AnomalyDetector):
             If the curve cannot be scored. The detector is then as it was.
         """
         parsed = parse(curve, grid)
-        return self._update(parsed, parsed.values[None])[0]
+        return steps.update(
+            self._state, self, parsed, parsed.values[None], None if id is None else str(id)
+        )[0]
 
     def update_many(self, curves: Iterable[Any]) -> list[Verdict]:
         """Judge curves in their order. This is quickest on an array without gaps.
@@ -167,12 +180,16 @@ class Detector(AnomalyDetector):
         table = stack(curves)
         if table is None:
             parsed = parse_all(curves, self._state.channels)
-            return [self._update(curve, curve.values[None])[0] for curve in parsed]
+            return [
+                steps.update(self._state, self, curve, curve.values[None])[0] for curve in parsed
+            ]
         (first,) = parse_all(table[:1], self._state.channels)
         verdicts: list[Verdict] = []
         for end in repeats.starts(table):
             while (done := len(verdicts)) < end:
-                verdicts += self._update(replace(first, values=table[done]), table[done:end])
+                verdicts += steps.update(
+                    self._state, self, replace(first, values=table[done]), table[done:end]
+                )
         return verdicts
 
     def score_one(self, x: Any) -> float:
@@ -210,32 +227,104 @@ class Detector(AnomalyDetector):
         """
         self.update(x)
 
-    def teach(
-        self, curves: Iterable[Any], *, grids: Iterable[Any] | None = None, freeze: bool = False
+    def label(
+        self,
+        curve: Any = None,
+        *,
+        fault: bool,
+        name: str | None = None,
+        grid: Any = None,
+        id: str | None = None,
+        episode: int | None = None,
     ) -> None:
-        """Replace the reference with curves that are known to be good.
+        """Say that a curve is a fault, or that it is good. A later label for it replaces this one.
+
+        A fault leaves the reference, and curves like it are flagged more readily and say so. Curves
+        like a good one are no longer flagged. With `method="paper"`, labels change no verdict.
+
+        Parameters
+        ----------
+        curve
+            Any curve, in a form that `update` takes. Give either this, or `id`, or `episode`.
+        fault
+            Whether it is a fault.
+        name
+            What to call the fault. Without it, it is called "fault".
+        grid
+            The positions of the samples of `curve`.
+        id
+            The id that `update` was given for one of the last 256 curves or the last 100 flags.
+        episode
+            The number of an episode, to label all its flags that are among the last 100.
+
+        Raises
+        ------
+        LabelError
+            If the id or the episode is not remembered, or the arguments do not go together.
+        CurveError
+            If the curve cannot be scored, or has other channels than the sensor.
+        """
+        state, name = self._state, answers.fault_name(fault, name)
+        if sum(given is not None for given in (curve, id, episode)) != 1:
+            raise LabelError("a label needs exactly one of a curve, an id and an episode")
+        if id is not None:
+            entries = answers.by_id(state, str(id))
+        elif episode is not None:
+            entries = answers.by_episode(state, episode)
+            if fault:
+                changes.undo(state, episode)
+        else:
+            parsed = parse(curve, grid)
+            require_same_channels(parsed, *(state.channels or parsed.channels))
+            entries = [self._entry(parsed)]
+        answers.apply(state, [(entry, name) for entry in entries])
+
+    def teach(
+        self,
+        curves: Iterable[Any],
+        *,
+        grids: Iterable[Any] | None = None,
+        freeze: bool = False,
+        labels: Iterable[bool | str | None] | None = None,
+    ) -> None:
+        """Replace the reference with curves that are known to be good. Earlier labels stay.
 
         Parameters
         ----------
         curves
-            At least 20 curves, in any form that `update_many` takes.
+            At least 20 good curves and any faults, in any form that `update_many` takes.
         grids
             A grid for each curve. Give them if later curves will come with one.
         freeze
             Whether to stay on these curves and learn no others.
+        labels
+            For each curve, False or None if it is good, and True or a name if it is a fault.
+            Without them, all are good.
 
         Raises
         ------
         CurveError
-            If there are too few curves, or one cannot be scored. The detector is then as it was.
+            If there are too few good curves, or one cannot be scored.
+        LabelError
+            If there is not a usable label for each curve. After either error, nothing has changed.
         """
-        taught = [self._copy(curve) for curve in parse_all(curves, None, grids)]
-        if len(taught) < MIN_CURVES:
-            raise CurveError(f"teaching needs at least {MIN_CURVES} curves, not {len(taught)}")
-        reference = self._fit(taught)
-        self.reset()
-        self._state.switch_to(reference)
-        self._state.frozen = freeze
+        entries = list(map(self._entry, parsed := parse_all(curves, None, grids)))
+        names = answers.fault_names(labels, len(parsed))
+        good = [steps.keep(self, c) for c, name in zip(parsed, names, strict=True) if name is None]
+        if len(good) < MIN_CURVES:
+            raise CurveError(f"teaching needs at least {MIN_CURVES} good curves, not {len(good)}")
+        reference, state = steps.fit(self, good), self._state
+        if state.channels != reference.window.channels:
+            self.reset()
+            state = self._state
+        taught = {entry.fingerprint for entry in entries}
+        state.examples = [
+            example for example in state.examples if example.fingerprint not in taught
+        ]
+        state.switch_to(reference)
+        state.setups, state.frozen = [], freeze
+        if faults := [(e, name) for e, name in zip(entries, names, strict=True) if name]:
+            answers.apply(state, faults)
 
     def accept(self) -> bool:
         """Make the present run of flagged curves the new normal.
@@ -261,7 +350,7 @@ class Detector(AnomalyDetector):
         if earlier := changes.recognise(state, self.false_alarm_rate):
             state.switch_to(earlier)
         elif len(curves) >= min(self.warmup, self.window):
-            state.switch_to(self._fit(curves))
+            state.switch_to(steps.fit(self, curves))
         else:
             state.switch_to(None)
             state.warmup = curves
@@ -276,8 +365,12 @@ class Detector(AnomalyDetector):
         self._state.frozen = False
 
     def reset(self) -> None:
-        """Forget all that was learnt, and warm up again."""
-        self._state = State(seen=self.seen, refreshes=self.refreshes)
+        """Forget all that was learnt, labels too, and warm up again."""
+        self._state = State(
+            history=History(episode=self._state.history.episode),
+            seen=self.seen,
+            refreshes=self.refreshes,
+        )
 
     def to_bytes(self) -> bytes:
         """Take a snapshot.
@@ -319,93 +412,12 @@ class Detector(AnomalyDetector):
     def __setstate__(self, data: bytes) -> None:
         vars(self).update(vars(Detector.from_bytes(data)))
 
-    def _update(self, curve: Curve, table: Floats) -> list[Verdict]:
-        """Judge a curve, and as many as can be judged with it of the table that it heads."""
-        state = self._state
-        reference, mark = state.reference, repeats.fingerprint(curve, self.false_alarm_rate)
-        last = state.last if state.last and state.last.fingerprint == mark else None
-        if last and not last.is_new_cycle(curve, state.warmup):
-            return [self._repeat(curve, last)]
-        if reference is None:
-            verdicts = [self._warm_up(curve)]
-        else:
-            if state.run.balance:
-                table = table[: state.run.curves_left(self.false_alarm_rate)]
-            policy = Policy(self.false_alarm_rate, not state.frozen)
-            verdicts = reference.judge(curve, table, policy)
-            if state.run.balance:
-                for values in table[: len(verdicts) - 1]:
-                    earlier = self._copy(replace(curve, values=values))
-                    state.run.add(earlier, False, None, self.false_alarm_rate)
-            if len(verdicts) > 1:
-                curve = replace(curve, values=table[len(verdicts) - 1])
-                mark, last = repeats.fingerprint(curve, self.false_alarm_rate), None
-            self._learn_from(reference, curve, verdicts[-1])
-        if not (state.reference or METHODS[self.method]).LEARNS_EVERY_CURVE:
-            state.last = (
-                replace(last, verdict=verdicts[-1]) if last else LastCurve(mark, verdicts[-1])
-            )
-        state.seen += len(verdicts)
-        return verdicts
-
-    def _learn_from(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
-        """Refresh the estimates if that is due, and follow a run of flags."""
-        if not reference.until_refresh:
-            reference.refresh()
-            self._state.refreshes += 1
-            if not reference.LEARNS_EVERY_CURVE:
-                verdict.events += drift.check(reference.window)
-        if not reference.LEARNS_EVERY_CURVE and (self._state.run.balance or verdict.is_outlier):
-            counts = verdict.is_outlier and verdict.kind != "missing" and not self._state.frozen
-            self._follow_run(reference, curve, verdict, verdict.score if counts else None)
-
-    def _follow_run(
-        self, reference: Reference, curve: Curve, verdict: Verdict, score: float | None
-    ) -> None:
-        state, rate = self._state, self.false_alarm_rate
-        state.run.add(self._copy(curve), verdict.is_outlier, score, rate)
-        if verdict.is_outlier:
-            automatic = self.adopt == "auto" and not state.frozen
-            verdict.events += changes.follow(state, rate, automatic, self._fit)
-        elif not state.run.balance:
-            reference.calibrate(state.run.scores or ())
-            state.run = Run()
-
-    def _repeat(self, curve: Curve, last: LastCurve) -> Verdict:
-        """A curve that has just been judged gets the same verdict, and stays out of the window.
-
-        If it may be a real cycle, it still counts in a run of flags and in the calibration.
-        """
-        state, verdict = self._state, copy(last.verdict)
-        if channels := state.channels:
-            require_same_channels(curve, *channels)
-        state.seen += 1
-        verdict.events = ()
-        if state.reference and last.can_recur and verdict.score is not None:
-            if not verdict.is_outlier and not state.frozen:
-                state.reference.calibrate([verdict.score])
-            if state.run.balance:
-                self._follow_run(state.reference, curve, verdict, None)
-        return verdict
-
-    def _warm_up(self, curve: Curve) -> Verdict:
-        state = self._state
-        if channels := state.channels:
-            require_same_channels(curve, *channels)
-        state.warmup.append(self._copy(curve))
-        if self.progress >= 1:
-            state.switch_to(self._fit(state.warmup))
-        return Verdict("warming")
-
-    def _fit(self, curves: list[Curve]) -> Reference:
-        return METHODS[self.method].fit(curves, self.window)
-
-    def _copy(self, curve: Curve) -> Curve:
-        return compact_copy(curve, METHODS[self.method].MAX_POINTS)
+    def _entry(self, curve: Curve) -> Entry:
+        return Entry(None, repeats.fingerprint(curve), steps.keep(self, curve))
 
     def _unit_test_skips(self) -> set[str]:
         return {"check_radically_disappearing_features"}  # it offers one sample, which is no curve
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"false_alarm_rate", "adopt"}
+        return {"false_alarm_rate", "adopt", "tolerance"}

@@ -11,3 +11,7 @@ class SnapshotError(ValueError):
 
 class NewerFormatError(SnapshotError):
     """Stored state is whole, but a newer release wrote it. It must not be overwritten."""
+
+
+class LabelError(ValueError):
+    """A label cannot be used, as when it names a curve that is not remembered. Nothing changed."""

@@ -78,7 +78,9 @@ class Fleet:
         """The size of the detectors that are in memory."""
         return self._nbytes
 
-    def update(self, sensor: str, curve: Any, grid: Any = None) -> Verdict:
+    def update(
+        self, sensor: str, curve: Any, grid: Any = None, *, id: str | None = None
+    ) -> Verdict:
         """Judge a curve against its sensor's past, then learn from it.
 
         Parameters
@@ -89,6 +91,8 @@ class Fleet:
             A curve, in any form that `Detector.update` takes.
         grid
             The samples' positions, rising. Without it they are evenly spaced.
+        id
+            A name for the curve, by which `Detector.label` can refer to it later.
 
         Returns
         -------
@@ -103,7 +107,7 @@ class Fleet:
         """
         detector = self._fetch(sensor)
         before = detector.refreshes
-        verdict = detector.update(curve, grid)
+        verdict = detector.update(curve, grid, id=id)
         refreshed = detector.refreshes - before
         if verdict.status == "normal" and not refreshed and sensor in self._loaded:
             # The usual curve changes no status, and the size by little until the next refresh.

@@ -68,6 +68,10 @@ class Verdict:
         For an outlier, the wrong channel and the band of its reference, to be drawn.
     events
         Changes of the reference that this curve completed.
+    resembles
+        For an outlier, the name of the labelled fault that it is like, if there is one.
+    episode
+        For an outlier, a number that the flags of one run of trouble share. It counts from 1.
     """
 
     status: Status
@@ -81,6 +85,8 @@ class Verdict:
     summary: str | None = None
     evidence: Evidence | None = None
     events: tuple[Event, ...] = ()
+    resembles: str | None = None
+    episode: int | None = None
 
     @property
     def is_outlier(self) -> bool:

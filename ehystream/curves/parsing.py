@@ -25,7 +25,8 @@ MAX_VALUE = 1e100  # values are clipped here, so that no sum or square overflows
 class Curve(Struct):
     """A (channels, samples) array in which NaN is a missing sample, and the only non-finite.
 
-    `known` is each channel's share of samples that were not missing, or None if none was.
+    `known` is each channel's share of samples that were not missing, or None if none was. A
+    `resampled` curve is at a window's positions already.
     """
 
     values: Floats
@@ -34,6 +35,7 @@ class Curve(Struct):
     duration: float
     has_gaps: bool
     known: Floats | None = None
+    resampled: bool = False
 
     @property
     def channels(self) -> Channels:

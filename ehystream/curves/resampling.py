@@ -48,7 +48,9 @@ class Layout(Struct):
         """The curve at these positions. Gaps follow the `typical` curve, where there is one."""
         values, points = curve.values, len(self.positions)
         plain = curve.grid is None and not curve.has_gaps
-        if plain and self.verbatim and self.even and values.shape[1] == points:
+        if (curve.resampled or (plain and self.verbatim and self.even)) and values.shape[
+            1
+        ] == points:
             return values
         own = curve.positions()
         if curve.has_gaps:
@@ -73,7 +75,9 @@ def compact_copy(curve: Curve, max_points: int) -> Curve:
     values, grid = curve.values.copy(), None if curve.grid is None else curve.grid.copy()
     points = 4 * max_points  # cell means of cell means this fine lose next to nothing
     if values.shape[1] <= points:
-        return Curve(values, curve.names, grid, curve.duration, curve.has_gaps, curve.known)
+        return Curve(
+            values, curve.names, grid, curve.duration, curve.has_gaps, curve.known, curve.resampled
+        )
     if curve.has_gaps:
         values = gaps.fill(values, curve.positions(), np.zeros((1, values.shape[1])))
     values = _cell_means(values, curve.positions(), np.linspace(0, 1, points))

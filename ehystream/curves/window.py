@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from ehystream.curves import gaps
 from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats
@@ -20,6 +21,7 @@ FLICKER_SHARE = 0.07  # of a still signal, this share may be off by one step unn
 MIN_LEVELS = 8  # a typical curve of fewer steps than this switches; it is not quantised
 FAR = 1e3  # times the members' range: out here, float32 keeps only four digits of it
 MIN_SPREAD = 1e-5  # in units: float32 resolves no less
+SAME_CURVE = 0.1  # of the distance to the nearest eighth of the members: nearer is the same curve
 _CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
 
 
@@ -155,13 +157,43 @@ class Window(Struct):
         placed = layout.place(curve, ring.origin)
         if not curve.has_gaps and (placed is curve.values or not layout.verbatim):
             return placed
-        own = curve.positions()
-        seen = [np.interp(layout.positions, own, row) > 0.5 for row in 1.0 - np.isnan(curve.values)]
-        stored = ((placed - ring.origin) / ring.unit[:, None]).clip(-MAX_DEVIATION, MAX_DEVIATION)
-        apart = np.abs(
-            self.members[np.array(seen)] - stored[np.array(seen), None].astype(np.float32)
+        return layout.place(
+            curve, self.member(int(self.distances(placed, self._seen(curve)).argmin()))
         )
-        return layout.place(curve, self.member(int(apart.sum(axis=0).argmin())))
+
+    def placed(self, curve: Curve) -> Curve:
+        """A copy of a curve at the window's positions, on its own grid."""
+        curve = gaps.with_ends(curve, self.layout.span)
+        grid = None if curve.grid is None else curve.locate(self.layout.positions)
+        return Curve(self.place(curve).copy(), self.names, grid, curve.duration, False, None, True)
+
+    def curve(self, slot: int) -> Curve:
+        """A copy of the curve in a slot."""
+        duration = self.durations.item(slot)
+        grid = None if self.layout.even else self.layout.positions * duration
+        return Curve(self.member(slot), self.names, grid, duration, False, None, True)
+
+    def distances(self, placed: Floats, seen: NDArray[np.bool_] | None = None) -> Samples:
+        """Each member's mean gap to a (channels, points) curve, in units, at the points `seen`."""
+        ring = self.ring
+        stored = ((placed - ring.origin) / ring.unit[:, None]).clip(-MAX_DEVIATION, MAX_DEVIATION)
+        apart = np.abs(self.members - stored[:, :, None].astype(np.float32))
+        apart = apart.reshape(-1, self.size) if seen is None else apart[seen]
+        distances: Samples = apart.sum(axis=0) / max(len(apart), 1)
+        return distances
+
+    def slots_of(self, curve: Curve) -> list[int]:
+        """The slots that hold this very curve. Resampling may have changed it by a little."""
+        whole = gaps.with_ends(curve, self.layout.span)
+        distances = self.distances(self.place(whole), self._seen(whole) if whole.has_gaps else None)
+        bound = SAME_CURVE * np.partition(distances, self.size // 8)[self.size // 8]
+        slots: list[int] = np.flatnonzero(distances < bound).tolist()
+        return slots
+
+    def _seen(self, curve: Curve) -> NDArray[np.bool_]:
+        """Whether each channel has a sample at each of the window's positions."""
+        own, known = curve.positions(), 1.0 - np.isnan(curve.values)
+        return np.array([np.interp(self.layout.positions, own, row) > 0.5 for row in known])
 
     def coverage(self, curve: Curve) -> tuple[int, float]:
         """A curve's emptiest channel, and how many known samples it has against the usual share."""

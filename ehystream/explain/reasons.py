@@ -60,6 +60,13 @@ def explain_gaps(verdict: Verdict, curve: Curve, channel: int) -> None:
     verdict.summary = f"{_subject(verdict)} is mostly missing: it has only {known:,} samples."
 
 
+def explain_resemblance(verdict: Verdict, name: str | None) -> None:
+    """Say of an explained flag which labelled fault it is like, if any."""
+    if name is not None:
+        verdict.resembles = name
+        verdict.summary = f"{verdict.summary} It resembles the labelled fault {name!r}."
+
+
 def _subject(verdict: Verdict) -> str:
     return "The curve" if verdict.channel is None else f"Channel {verdict.channel!r}"
 

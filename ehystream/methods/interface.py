@@ -33,6 +33,14 @@ class Policy(NamedTuple):
     learn: bool = False
 
 
+class Example(NamedTuple):
+    """A labelled curve, with the name of its fault, or None if it is good."""
+
+    curve: Curve
+    fingerprint: int
+    name: str | None
+
+
 class Reference(ABC):
     """A window of a sensor's curves, and what one method derives from it to score others.
 
@@ -59,13 +67,15 @@ class Reference(ABC):
 
     @classmethod
     @abstractmethod
-    def restore(cls, window: Window, until_refresh: int, cache: Cache | None) -> Self:
+    def restore(
+        cls, window: Window, until_refresh: int, cache: Cache | None, examples: list[Example]
+    ) -> Self:
         """Take up a stored window. Without a cache of this `VERSION`, derive all from it anew."""
 
     @classmethod
     @abstractmethod
-    def cache_shapes(cls, window: Window) -> Shapes:
-        """The arrays that `cache` gives for such a window."""
+    def cache_shapes(cls, window: Window, examples: int) -> Shapes:
+        """The arrays that `cache` gives for such a window and so many examples."""
 
     @abstractmethod
     def cache(self) -> Cache:
@@ -86,6 +96,14 @@ class Reference(ABC):
     @abstractmethod
     def calibrate(self, scores: Sequence[float]) -> None:
         """Count the scores of flags that have proved to be no part of a burst."""
+
+    @abstractmethod
+    def unlearn(self, slots: list[int], score: float | None) -> None:
+        """Forget a fault: the members that are that curve, and the score of its flag."""
+
+    @abstractmethod
+    def use_examples(self, examples: list[Example]) -> None:
+        """Judge in the light of these labelled curves from now on."""
 
     @abstractmethod
     def refresh(self) -> None:

@@ -11,6 +11,7 @@ from ehystream.methods.paper.member_areas import MemberAreas
 from ehystream.methods.paper.reference import PaperReference
 from ehystream.storage import arrays, schema, windows
 from ehystream.storage.schema import ENVELOPE, Array, Count
+from ehystream.stream.history import EPISODE_PAUSE
 from ehystream.stream.runs import RECENT
 from ehystream.stream.settings import MAX_WINDOW
 
@@ -123,13 +124,24 @@ def migrate(body: memoryview) -> schema.Snapshot:
         if not MIN_CURVES <= getattr(settings, name) <= MAX_WINDOW:
             own = reference and name == "window" and len(reference.window.durations)
             setattr(settings, name, own or default)
-    held = [schema.Curve(c.values, c.names, c.grid, c.duration, None) for c in state.held]
+    held = [schema.Curve(c.values, c.names, c.grid, c.duration, None, False) for c in state.held]
     # It did not note which curves of a run were flagged. The balance says how many, at least.
     recent = 2 ** min(int(state.pressure), RECENT) - 1
     run = schema.Run(held if reference else [], state.pressure, recent, state.announced, [])
+    history = schema.History([], [], 0, EPISODE_PAUSE + 1, None)
     warmup = [] if reference else held
     return schema.Snapshot(
-        settings, reference, warmup, run, [], None, state.frozen, state.seen, state.refreshes
+        settings,
+        reference,
+        warmup,
+        run,
+        [],
+        None,
+        history,
+        [],
+        state.frozen,
+        state.seen,
+        state.refreshes,
     )
 
 

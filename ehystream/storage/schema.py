@@ -31,16 +31,18 @@ class Settings(_Stored):
     method: str
     warmup: int
     adopt: str
+    tolerance: float | dict[str, float] = 0.0
 
 
 class Curve(_Stored):
-    """A curve that waits in a warm-up or in a run of flags. `values` is (channels, samples)."""
+    """A curve kept for later use. `values` is (channels, samples), with NaN in gaps."""
 
     values: Array
     names: tuple[str, ...] | None
     grid: Array | None
     duration: float
     known: Array | None
+    resampled: bool
 
 
 class Window(_Stored):
@@ -101,6 +103,34 @@ class LastCurve(_Stored):
     can_recur: bool
 
 
+class Entry(_Stored, array_like=True):
+    """A recent curve or flag. Its `curve` may be the number of a slot of the window."""
+
+    id: str | None
+    fingerprint: Count
+    curve: Curve | Count
+    score: float | None
+    episode: int | None
+
+
+class History(_Stored):
+    """The recent curves and flags, and the count of episodes."""
+
+    curves: list[Entry]
+    flags: list[Entry]
+    episode: Count
+    pause: Count
+    adopted: int | None
+
+
+class Example(_Stored):
+    """A labelled curve, with the name of its fault, or None if it is good."""
+
+    curve: Curve
+    fingerprint: Count
+    name: str | None
+
+
 class Snapshot(_Stored):
     """A whole detector."""
 
@@ -110,6 +140,8 @@ class Snapshot(_Stored):
     run: Run
     setups: list[Reference]
     last: LastCurve | None
+    history: History
+    examples: list[Example]
     frozen: bool
     seen: Count
     refreshes: Count

@@ -1,14 +1,13 @@
 """Turns a detector's live state into its stored form, and back."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
-import numpy as np
 
-from ehystream.curves.parsing import MIN_SAMPLES, Curve
 from ehystream.methods import METHODS
-from ehystream.methods.interface import Reference
-from ehystream.storage import arrays, format_1, schema, windows
+from ehystream.methods.interface import Example, Reference
+from ehystream.storage import arrays, curves, format_1, schema, windows
 from ehystream.storage.schema import ENVELOPE
 from ehystream.stream import settings
 from ehystream.stream.repeats import LastCurve
@@ -20,17 +19,24 @@ from ehystream.verdict import Verdict
 def dump(parameters: dict[str, Any], state: State) -> bytes:
     """Write a snapshot of a detector with these settings and this state."""
     run, last = state.run, state.last
+    tolerance = parameters["tolerance"]
+    if isinstance(tolerance, Mapping):
+        parameters = parameters | {"tolerance": dict(tolerance)}
     stored = schema.Snapshot(
         schema.Settings(**parameters),
         _stored_reference(state.reference) if state.reference else None,
-        _stored_curves(state.warmup),
-        schema.Run(_stored_curves(run.curves), run.balance, run.recent, run.announced, run.scores),
+        list(map(curves.plain, state.warmup)),
+        schema.Run(
+            list(map(curves.plain, run.curves)), run.balance, run.recent, run.announced, run.scores
+        ),
         list(map(_stored_reference, state.setups)),
         schema.LastCurve(
             last.fingerprint, msgspec.to_builtins(last.verdict), last.copies, last.can_recur
         )
         if last
         else None,
+        curves.plain_history(state.history),
+        [schema.Example(curves.plain(e.curve), e.fingerprint, e.name) for e in state.examples],
         state.frozen,
         state.seen,
         state.refreshes,
@@ -52,12 +58,16 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         except ValueError as error:
             raise ENVELOPE.newer(str(error)[:200]) from None
     run = stored.run
+    examples = [Example(curves.live(e.curve), e.fingerprint, e.name) for e in stored.examples]
+    reference = _live_reference(stored.reference, examples) if stored.reference else None
     state = State(
-        _live_reference(stored.reference) if stored.reference else None,
-        list(map(_live_curve, stored.warmup)),
-        Run(list(map(_live_curve, run.curves)), run.balance, run.recent, run.announced, run.scores),
-        list(map(_live_reference, stored.setups)),
+        reference,
+        list(map(curves.live, stored.warmup)),
+        Run(list(map(curves.live, run.curves)), run.balance, run.recent, run.announced, run.scores),
+        [_live_reference(setup, []) for setup in stored.setups],
         _live_last(stored.last) if stored.last else None,
+        curves.live_history(stored.history, reference.window.size if reference else 0),
+        examples,
         stored.frozen,
         stored.seen,
         stored.refreshes,
@@ -66,24 +76,6 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
     if (channels | {setup.window.channels for setup in state.setups}) - {state.channels}:
         raise ENVELOPE.damaged("its curves differ in their channels")
     return parameters, state
-
-
-def _stored_curves(curves: list[Curve]) -> list[schema.Curve]:
-    return [schema.Curve(c.values, c.names, c.grid, c.duration, c.known) for c in curves]
-
-
-def _live_curve(stored: schema.Curve) -> Curve:
-    values, grid = stored.values, stored.grid
-    gaps = np.isnan(values)
-    arrays.check({"values": np.where(gaps, 0, values)}, {"values": ("f8", (-1, -1))})
-    if stored.known is not None:
-        arrays.check({"known": stored.known}, {"known": ("f8", values.shape[:1])})
-    windows.check_channels(stored.names, len(values))
-    if (~gaps).sum(axis=1).min() < MIN_SAMPLES or not stored.duration > 0:
-        raise ENVELOPE.damaged("a curve has no duration")
-    if grid is not None:
-        arrays.check({"grid": grid}, {"grid": ("f8", values.shape[1:])})
-    return Curve(values, stored.names, grid, stored.duration, bool(gaps.any()), stored.known)
 
 
 def _live_last(stored: schema.LastCurve) -> LastCurve:
@@ -105,13 +97,15 @@ def _stored_reference(reference: Reference) -> schema.Reference:
     )
 
 
-def _live_reference(stored: schema.Reference) -> Reference:
+def _live_reference(stored: schema.Reference, examples: list[Example]) -> Reference:
     if stored.method not in METHODS:
         raise ENVELOPE.newer(f"it uses the method {stored.method!r:.80}")
     method, window = METHODS[stored.method], windows.live(stored.window)
+    if any(example.curve.channels != window.channels for example in examples):
+        raise ENVELOPE.damaged("its examples have other channels than its window")
     if not 1 <= stored.until_refresh <= window.capacity:
         raise ENVELOPE.damaged(f"its next refresh is {stored.until_refresh} curves away")
     if stored.cache is None or stored.cache.version != method.VERSION:
-        return method.restore(window, stored.until_refresh, None)
-    arrays.check(stored.cache.arrays, method.cache_shapes(window))
-    return method.restore(window, stored.until_refresh, stored.cache.arrays)
+        return method.restore(window, stored.until_refresh, None, examples)
+    arrays.check(stored.cache.arrays, method.cache_shapes(window, len(examples)))
+    return method.restore(window, stored.until_refresh, stored.cache.arrays, examples)

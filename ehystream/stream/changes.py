@@ -31,7 +31,15 @@ def follow(state: State, rate: float, automatic: bool, fit: Fit) -> tuple[Event,
         run.announced = True
         return (Event("regime_pending", _RETURN_PENDING if earlier else _PENDING),)
     state.switch_to(earlier or fit(run.curves))
+    state.history.adopted = state.history.episode
     return (Event("regime_change", _RETURNED if earlier else _ADOPTED),)
+
+
+def undo(state: State, episode: int) -> None:
+    """Go back to the set-up before, if this episode's flags made the present one the normal one."""
+    if state.history.adopted == episode and state.setups:
+        state.switch_to(state.setups[-1])
+        state.setups.pop()
 
 
 def recognise(state: State, rate: float) -> Reference | None:

@@ -14,7 +14,7 @@ NOISE_ORDER, NOISE_RATIO = 6, 0.5
 LONG_STREAK = 20  # more copies of one cycle than most pollers send
 ROUNDING = 1e-9  # of the largest sample
 
-_pack = struct.Struct("<dd").pack
+_pack = struct.Struct("<d").pack
 
 
 class LastCurve(Struct):
@@ -41,10 +41,10 @@ class LastCurve(Struct):
         )
 
 
-def fingerprint(curve: Curve, rate: float) -> int:
-    """A 64-bit number that two curves, or two false-alarm rates, all but never share."""
+def fingerprint(curve: Curve) -> int:
+    """A 64-bit number that two different curves all but never share."""
     data = curve.values.tobytes()
-    return zlib.crc32(data, zlib.crc32(_pack(curve.duration, rate))) << 32 | zlib.adler32(data)
+    return zlib.crc32(data, zlib.crc32(_pack(curve.duration))) << 32 | zlib.adler32(data)
 
 
 def _is_noise_free(curve: Curve) -> bool:

@@ -50,6 +50,10 @@ class Run(Struct):
         """How many normal curves it would certainly outlast, or end with."""
         return max(int(self.balance / _decay(rate)), 1)
 
+    def discount_known_fault(self) -> None:
+        """A flag that is like a labelled fault speaks against a change of set-up, not for one."""
+        self.balance = max(self.balance - 1, 0.0)
+
     def add(self, curve: Curve, flagged: bool, score: float | None, rate: float) -> None:
         """Follow the run by one curve. It has ended when its balance is used up.
 

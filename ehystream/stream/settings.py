@@ -1,7 +1,9 @@
 """The values that a detector's settings may take."""
 
+import math
+from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Protocol
 
 from ehystream.methods import METHODS
 from ehystream.methods.interface import MIN_CURVES
@@ -9,6 +11,23 @@ from ehystream.methods.interface import MIN_CURVES
 MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
 
 _CHOICES = {"method": tuple(METHODS), "adopt": ("auto", "manual")}
+
+
+class Settings(Protocol):
+    """A detector's settings, which `Detector` explains."""
+
+    @property
+    def window(self) -> int: ...
+    @property
+    def false_alarm_rate(self) -> float: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def warmup(self) -> int: ...
+    @property
+    def adopt(self) -> str: ...
+    @property
+    def tolerance(self) -> float | Mapping[str, float]: ...
 
 
 def check(name: str, value: Any) -> None:
@@ -21,5 +40,17 @@ def check(name: str, value: Any) -> None:
     elif name == "false_alarm_rate":
         if not isinstance(value, Real) or not 0 < float(value) < 1:
             raise ValueError(f"false_alarm_rate must lie between 0 and 1, not {value!r}")
+    elif name == "tolerance":
+        limits = value if isinstance(value, Mapping) else {"": value}
+        for channel, limit in limits.items():
+            if not (
+                isinstance(channel, str)
+                and isinstance(limit, Real)
+                and 0 <= float(limit) < math.inf
+            ):
+                raise ValueError(
+                    "tolerance must be a number that is not negative, or a mapping of channel name "
+                    f"to such a number, not {value!r:.200}"
+                )
     elif name in _CHOICES and value not in _CHOICES[name]:
         raise ValueError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r}")

@@ -3,7 +3,8 @@
 from msgspec import Struct, field
 
 from ehystream.curves.parsing import Channels, Curve
-from ehystream.methods.interface import Reference
+from ehystream.methods.interface import Example, Reference
+from ehystream.stream.history import History
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
 
@@ -19,6 +20,8 @@ class State(Struct):
         run: The present run of flags.
         setups: The references of earlier set-ups, the one that was left longest ago first.
         last: The latest curve, so that a repeat of it gets the same verdict.
+        history: The latest curves and flags.
+        examples: The labelled curves.
         frozen: Whether learning has been stopped.
         seen: How many curves have been given to the detector.
         refreshes: How often the estimates have been made.
@@ -29,6 +32,8 @@ class State(Struct):
     run: Run = field(default_factory=Run)
     setups: list[Reference] = []
     last: LastCurve | None = None
+    history: History = field(default_factory=History)
+    examples: list[Example] = []
     frozen: bool = False
     seen: int = 0
     refreshes: int = 0
@@ -38,10 +43,24 @@ class State(Struct):
         """The names and the number of the channels, once a curve has shown them."""
         if self.reference is not None:
             return self.reference.window.channels
-        return self.warmup[0].channels if self.warmup else None
+        if self.warmup:
+            return self.warmup[0].channels
+        return self.examples[0].curve.channels if self.examples else None
+
+    @property
+    def nbytes(self) -> int:
+        """About the size of its arrays, but for the curves of a warm-up or a run."""
+        references = sum(part.nbytes for part in (self.reference, *self.setups) if part)
+        return references + self.history.nbytes + sum(e.curve.nbytes for e in self.examples)
 
     def switch_to(self, reference: Reference | None) -> None:
         """Judge against another reference from now on, or warm up, and remember the present one."""
+        if self.reference:
+            self.history.detach(self.reference.window)
+            self.reference.use_examples([])  # they may change before it is used again
+        if reference and self.examples:
+            reference.use_examples(self.examples)
+        self.history.adopted = None
         known = [*self.setups, self.reference]
         self.setups = [setup for setup in known if setup and setup is not reference][-MAX_SETUPS:]
         self.reference, self.warmup, self.run, self.last = reference, [], Run(), None

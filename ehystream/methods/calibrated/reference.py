@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
-from ehystream.explain.reasons import explain, explain_gaps
+from ehystream.explain.reasons import explain, explain_gaps, explain_resemblance
+from ehystream.methods.calibrated.examples import Examples
 from ehystream.methods.calibrated.features import DURATION, LOCAL, OUTLINE, SLOPE_AREA
 from ehystream.methods.calibrated.sampling import without_artefacts
 from ehystream.methods.calibrated.scorer import (
@@ -23,7 +24,7 @@ from ehystream.methods.calibrated.scorer import (
 )
 from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration, p_value
-from ehystream.methods.interface import Cache, Policy, Reference, Shapes, as_indices
+from ehystream.methods.interface import Cache, Example, Policy, Reference, Shapes, as_indices
 from ehystream.verdict import Verdict
 
 GROSS_RATE = 1e-4  # first curves rarer than this are faults, and stay out of the window
@@ -32,6 +33,14 @@ MIN_COVERAGE = (
     0.5  # of the usual share of known samples: with less, a curve cannot be called normal
 )
 WRONG_DURATION = 4.0  # in spreads: it stretches the curve, and so explains whatever else is wrong
+# The evidence of labelled faults is one more term, with this weight and allowance.
+EVIDENCE_WEIGHT, EVIDENCE_ALLOWANCE = 3.5, 1.0
+SUSPECT_EVIDENCE = (
+    2.5  # a curve with more stays out of the window, lest a faint fault become normal
+)
+# Answers take faults out of the calibration, and with them what made up for a heavy normal tail.
+ANSWERED_MARGIN = 1.3
+GOOD_SCORE = 0.9  # of the threshold: the score of a curve that is like the good examples
 
 
 class CalibratedReference(Reference):
@@ -49,6 +58,7 @@ class CalibratedReference(Reference):
         super().__init__(scorer.window, until_refresh)
         self.scorer = scorer
         self.calibration = calibration
+        self.examples = Examples.fit(scorer, [])
 
     @classmethod
     def fit(cls, curves: list[Curve], capacity: int) -> Self:
@@ -76,17 +86,23 @@ class CalibratedReference(Reference):
         return cls(cls._first_period(scores), scorer, Calibration.of(scores.tolist())), scores
 
     @classmethod
-    def restore(cls, window: Window, until_refresh: int, cache: Cache | None) -> Self:
+    def restore(
+        cls, window: Window, until_refresh: int, cache: Cache | None, examples: list[Example]
+    ) -> Self:
         if cache is None:
-            return cls.of(window)[0]
+            reference = cls.of(window)[0]
+            reference.use_examples(examples)
+            return reference
         added, start, scale = cache["tail"].tolist()
         calibration = Calibration(cache["history"], cache["ordered"], int(added), start, scale)
-        return cls(until_refresh, CalibratedScorer.from_cache(window, cache), calibration)
+        reference = cls(until_refresh, CalibratedScorer.from_cache(window, cache), calibration)
+        reference.examples = Examples(reference.scorer, examples, cache)
+        return reference
 
     @classmethod
-    def cache_shapes(cls, window: Window) -> Shapes:
+    def cache_shapes(cls, window: Window, examples: int) -> Shapes:
         own = {"history": ("f4", (HISTORY,)), "ordered": ("f4", (-1,)), "tail": ("f8", (3,))}
-        return {**CalibratedScorer.shapes(window), **own}
+        return {**CalibratedScorer.shapes(window), **Examples.shapes(window, examples), **own}
 
     def cache(self) -> Cache:
         history, ordered, *tail = (
@@ -94,6 +110,7 @@ class CalibratedReference(Reference):
         )
         return {
             **self.scorer.cache(),
+            **self.examples.cache(),
             "history": history,
             "ordered": ordered,
             "tail": np.array(tail),
@@ -103,6 +120,8 @@ class CalibratedReference(Reference):
         """For a member, `skip` is its slot."""
         curve, placed = self._resample(curve, curve.values[None], False)
         threshold = self.calibration.threshold(rate)
+        if self.examples.labelled:
+            return self._weigh(curve, placed, threshold, False)[0].item(0, SCORE)
         return self._measure(curve, placed, threshold, False, skip).item(0, SCORE)
 
     def judge(self, curve: Curve, table: Floats, policy: Policy, skip: int = -1) -> list[Verdict]:
@@ -111,6 +130,13 @@ class CalibratedReference(Reference):
         emptiest, coverage = self.window.coverage(curve)
         if coverage < MIN_COVERAGE:
             return [self._mostly_missing(curve, placed[:1], threshold, emptiest, coverage)]
+        if self.examples.labelled:
+            rows, resembles = self._weigh(curve, placed[:1], threshold, policy.learn)
+            (verdict,) = _verdicts(rows, threshold)
+            if rows.item(0, SCORE) > threshold:
+                self._explain(verdict, curve, placed[0], rows[0], -1)
+                explain_resemblance(verdict, resembles)
+            return [verdict]
         rows = self._measure(curve, placed, threshold, policy.learn, skip)
         verdicts = _verdicts(rows, threshold)
         normal = len(rows)
@@ -125,10 +151,60 @@ class CalibratedReference(Reference):
     def calibrate(self, scores: Sequence[float]) -> None:
         self.calibration.add(scores)
 
+    def unlearn(self, slots: list[int], score: float | None) -> None:
+        """A member's slot goes to a copy of a trusted member that came at about the same time."""
+        if score is not None:
+            self.calibration.remove(score, 0.0)
+        if not slots:
+            return
+        scores = self.scorer.member_scores()
+        trusted = np.setdiff1d(np.flatnonzero(scores <= np.median(scores)), slots)
+        for slot in slots:
+            self.calibration.remove(scores[slot], 0.25 * scores[slot])
+            self.scorer.replace(slot, trusted[np.abs(trusted - slot).argmin()])
+        self.scorer.refresh(anew=self.window.added <= self.window.capacity)
+
+    def use_examples(self, examples: list[Example]) -> None:
+        had_faults, self.examples = (
+            self.examples.is_fault.any(),
+            Examples.fit(self.scorer, examples),
+        )
+        if self.examples.is_fault.any() and not had_faults:
+            self.calibration.add_term(_evidence_term(self.examples.member_evidence()))
+        self._recalibrate()
+
     def refresh(self) -> None:
         self._schedule_refresh()
         self.scorer.refresh(anew=self.window.added <= self.window.capacity)
-        self.calibration.refresh()
+        self._recalibrate()
+        if self.examples.labelled:
+            self.examples = Examples.fit(self.scorer, self.examples.labelled)
+
+    def _recalibrate(self) -> None:
+        self.calibration.refresh(ANSWERED_MARGIN if self.examples.is_fault.any() else 1.0)
+
+    def _weigh(
+        self, curve: Curve, placed: Floats, threshold: float, learn: bool
+    ) -> tuple[Floats, str | None]:
+        """One curve's row in the light of the examples, and the fault that it is like."""
+        rows, examples = self._measure(curve, placed, threshold, False, -1), self.examples
+        evidence, resembles = examples.evidence(), None
+        score = math.hypot(rows[0, SCORE], _evidence_term(evidence))
+        if score > threshold:
+            self.scorer.describe(placed[0], curve.duration)  # as it came, with any artefacts
+            resembles, is_good = examples.likeness()
+            if is_good:
+                score, evidence = GOOD_SCORE * threshold, 0.0
+        rows[0, SCORE], rows[0, P_VALUE] = score, p_value(score, self.calibration.tail)
+        if learn:
+            is_suspect = evidence > SUSPECT_EVIDENCE
+            in_a_row = examples.follows_suspect(is_suspect) and is_suspect
+            if score <= threshold and not in_a_row:
+                self.calibration.add([score])
+            if score <= threshold and not is_suspect:
+                self.scorer.admit(placed[0], curve.duration)
+                self.until_refresh -= 1
+        return rows, resembles
 
     def _measure(
         self, curve: Curve, placed: Floats, threshold: float, learn: bool, skip: int
@@ -191,6 +267,10 @@ class CalibratedReference(Reference):
             cause,
             usual if by_duration else None,
         )
+
+
+def _evidence_term(evidence: Any) -> Any:
+    return EVIDENCE_WEIGHT * np.maximum(evidence - EVIDENCE_ALLOWANCE, 0)
 
 
 def _verdicts(rows: Floats, threshold: float) -> list[Verdict]:

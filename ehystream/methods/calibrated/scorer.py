@@ -36,12 +36,15 @@ SUSPECT_SHARE = 0.05  # of the members: about the share of faults on a line in t
 # The columns of a measured curve's row. The six indices follow.
 SCORE, P_VALUE, CHANNEL, CAUSE, PEAK, INDICES = range(6)
 
+_NO_TAIL = np.zeros(1, np.float32), 0.0, 1.0
+
 
 class CalibratedScorer:
     """Scores curves against a window, and keeps what it needs of those that join it.
 
     Attributes:
         suspect_score: A member that scored above this is a suspect.
+        latest: The description of the curve that was measured last.
     """
 
     def __init__(
@@ -57,8 +60,14 @@ class CalibratedScorer:
         self.scales = scales
         self.estimates = estimates
         self.suspect_score = suspect_score
-        self._filters = filters(len(window.layout.positions))
+        self.filters = filters(len(window.layout.positions))
         self._reach = reach(len(window.layout.positions))
+        self.latest = Description(
+            np.zeros(window.ring.origin.shape, np.float32),
+            np.zeros(members.summaries.shape[:2], np.float32),
+            np.zeros(members.features.shape[1:], np.float32),
+            np.zeros((len(window.flicker), 7)),
+        )
         self._regroup()
 
     @classmethod
@@ -67,7 +76,7 @@ class CalibratedScorer:
         arrays = {name: np.zeros(shape, kind) for name, (kind, shape) in cls.shapes(window).items()}
         scorer = cls.from_cache(window, arrays)
         scorer.members.channel_weights[:] = 1
-        _summarise_members(window.ring, window.size, scorer._filters, scorer.members)
+        _summarise_members(window.ring, window.size, scorer.filters, scorer.members, scorer.latest)
         scorer.refresh(anew=True)  # finds the suspects and the channels' weights for the next pass
         scores = scorer.refresh(anew=True)
         scorer.estimates.terms[TREND] = scorer.estimates.terms[MEDIAN]
@@ -114,18 +123,17 @@ class CalibratedScorer:
         window, members, size = self.window, self.members, self.window.size
         channels = len(window.flicker)
         self.scales = Scales.of(
-            window, members.summaries, self._filters, 1 - members.suspects[:size]
+            window, members.summaries, self.filters, 1 - members.suspects[:size]
         )
         if anew:
             if channels > 1:
                 members.channel_weights[:] = np.exp(-self.estimates.terms[MEDIAN, :-1, :DISTANCES])
-            _describe_members(window.ring, size, self._reach, members, self.scales)
+            _describe_members(window.ring, size, self._reach, members, self.scales, self.latest)
             members.features[:, :, DURATION] = np.log(window.durations)[:, None]
         features = members.features[:size]
         self.estimates = Estimates.of(features, self.estimates)
         self._regroup()
-        scores = np.empty(size)
-        _score_members(features, self.estimates, scores)
+        scores = self.member_scores()
         self.suspect_score = float(np.sort(scores)[int((1 - SUSPECT_SHARE) * size)])
         members.suspects[:size] = scores > self.suspect_score
         return scores
@@ -153,25 +161,44 @@ class CalibratedScorer:
             window.advance(count - (rows.item(count - 1, SCORE) > threshold), duration)
         return rows[:count]
 
+    def describe(self, placed: Floats, duration: float) -> Description:
+        """Describe a (channels, points) curve. The next measurement overwrites the result."""
+        self.measure(placed[None], duration, 0.0, _NO_TAIL, False, -1)
+        return self.latest
+
+    def admit(self, placed: Floats, duration: float) -> None:
+        """Let a (channels, points) curve join the window, whatever its score."""
+        self.measure(placed[None], duration, np.inf, _NO_TAIL, True, -1)
+
+    def replace(self, slot: int, by: int) -> None:
+        """Overwrite a member with a copy of another."""
+        window, members = self.window, self.members
+        for columns in window.ring.samples, members.summaries:
+            columns[:, :, slot] = columns[:, :, by]
+        for rows in window.durations, members.features, members.suspects:
+            rows[slot] = rows[by]
+
+    def member_scores(self) -> Floats:
+        """The scores of the window's own members."""
+        scores = np.empty(self.window.size)
+        _score_members(self.members.features, self.estimates, scores)
+        return scores
+
     def usual_duration(self) -> float:
         """The duration of the latest members."""
         return float(np.exp(self.estimates.terms[TREND, 0, DURATION]))
 
     def _regroup(self) -> None:
         """numba takes a plain tuple from Python several times as fast as a named one."""
-        groups = self.window.ring, self._filters, self.members, self.scales, self.estimates
+        groups = (
+            self.window.ring,
+            self.filters,
+            self.members,
+            self.scales,
+            self.estimates,
+            self.latest,
+        )
         self._groups = tuple(map(tuple, groups))
-
-
-@kernel
-def _blank(ring: Ring, members: Members) -> Description:
-    channels, points, _ = ring.samples.shape
-    return Description(
-        np.empty((channels, points), np.float32),
-        np.empty((channels, members.summaries.shape[1]), np.float32),
-        np.zeros((members.features.shape[1], FEATURES), np.float32),
-        np.empty((channels, 7)),
-    )
 
 
 @kernel
@@ -189,8 +216,9 @@ def _keep_features(features: Samples, kept: Samples) -> None:
 
 
 @kernel
-def _summarise_members(ring: Ring, size: int, by: Filters, members: Members) -> None:
-    curve = _blank(ring, members)
+def _summarise_members(
+    ring: Ring, size: int, by: Filters, members: Members, curve: Description
+) -> None:
     for slot in range(size):
         _load(ring.samples, slot, curve.samples)
         summarise_channels(curve, ring, by)
@@ -198,8 +226,9 @@ def _summarise_members(ring: Ring, size: int, by: Filters, members: Members) -> 
 
 
 @kernel
-def _describe_members(ring: Ring, size: int, reach: int, members: Members, scales: Scales) -> None:
-    curve = _blank(ring, members)
+def _describe_members(
+    ring: Ring, size: int, reach: int, members: Members, scales: Scales, curve: Description
+) -> None:
     for slot in range(size):
         _load(ring.samples, slot, curve.samples)
         _load(members.summaries, slot, curve.summaries)
@@ -224,11 +253,12 @@ def _measure(
     member_arrays: Any,
     scale_arrays: Any,
     estimate_arrays: Any,
+    curve_arrays: Any,
 ) -> int:
     added, reach, skip, learn, log_duration, threshold, suspect_score = job
     ring, by, members = Ring(*ring_arrays), Filters(*filter_arrays), Members(*member_arrays)
     scales, estimates = Scales(*scale_arrays), Estimates(*estimate_arrays)
-    curve, capacity = _blank(ring, members), len(members.suspects)
+    curve, capacity = Description(*curve_arrays), len(members.suspects)
     for i in range(len(placed)):
         normalise(placed[i], ring, curve.samples)
         summarise_channels(curve, ring, by)

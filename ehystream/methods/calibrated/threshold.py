@@ -58,8 +58,28 @@ class Calibration(Struct):
             self.history[(first + np.arange(count)) % HISTORY] = scores
         self.added += count
 
-    def refresh(self) -> None:
-        """Fit the tail to the lowest scores, and take in more until no more fit it."""
+    def add_term(self, values: Floats) -> None:
+        """Raise the noted scores as a new term would have, given a sample of its values.
+
+        Scores and values are paired by rank, since a term is high where others are.
+        """
+        history = self.history[: self.added]
+        order = history.argsort(kind="stable")
+        ranks = np.arange(len(order)) * len(values) // len(order)
+        history[order] = np.hypot(history[order], np.sort(values)[ranks])
+
+    def remove(self, score: float, within: float) -> None:
+        """Forget the noted score that is nearest to this one, if it is within so much of it."""
+        history = self.history[: self.added]
+        nearest = np.abs(history - np.float32(score)).argmin()
+        if abs(history[nearest] - np.float32(score)) <= within:
+            history[nearest] = self.ordered[len(self.ordered) // 2]
+
+    def refresh(self, margin: float = 1.0) -> None:
+        """Fit the tail to the lowest scores, and take in more until no more fit it.
+
+        `margin` widens it further.
+        """
         ordered = self.ordered = np.sort(self.history[: self.added])
         count, values = len(ordered), ordered.data
         kept, reach = 0, math.ceil(CLEAN_SHARE * count)
@@ -70,7 +90,7 @@ class Calibration(Struct):
             excess = float(np.add.reduce(ordered[first:kept])) / (kept - first) - start
             scale = max(excess, MIN_TAIL_SCALE) * (1 + SMALL_SAMPLE_MARGIN / math.sqrt(count))
             reach = bisect_left(values, start + scale * math.log(TAIL_SHARE / FAULT_RATE))
-        self.tail_start, self.tail_scale = start, TAIL_MARGIN * scale
+        self.tail_start, self.tail_scale = start, margin * TAIL_MARGIN * scale
 
     def threshold(self, rate: float) -> float:
         """The score above which the p-value is at most `rate`."""

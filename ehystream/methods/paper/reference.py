@@ -9,7 +9,7 @@ from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.reasons import explain
-from ehystream.methods.interface import Cache, Policy, Reference, Shapes, as_indices
+from ehystream.methods.interface import Cache, Example, Policy, Reference, Shapes, as_indices
 from ehystream.methods.paper.member_areas import MemberAreas
 from ehystream.methods.paper.scorer import PaperScorer
 from ehystream.verdict import Verdict
@@ -40,7 +40,9 @@ class PaperReference(Reference):
         return cls(window, until_refresh, scorer, MemberAreas.of(window, period, until_refresh)[0])
 
     @classmethod
-    def restore(cls, window: Window, until_refresh: int, cache: Cache | None) -> Self:
+    def restore(
+        cls, window: Window, until_refresh: int, cache: Cache | None, examples: list[Example]
+    ) -> Self:
         period = window.capacity // cls.REFRESHES
         if cache is None:
             areas, indices = MemberAreas.of(window, period, until_refresh)
@@ -51,7 +53,7 @@ class PaperReference(Reference):
         return cls(window, until_refresh, scorer, areas)
 
     @classmethod
-    def cache_shapes(cls, window: Window) -> Shapes:
+    def cache_shapes(cls, window: Window, examples: int) -> Shapes:
         channels, capacity = window.channels[1], window.capacity
         refreshes = -(-capacity // (capacity // cls.REFRESHES))
         return {
@@ -67,7 +69,7 @@ class PaperReference(Reference):
 
     def cache(self) -> Cache:
         parts = self.scorer._asdict() | self.areas._asdict()
-        return {name: np.asarray(parts[name]) for name in self.cache_shapes(self.window)}
+        return {name: np.asarray(parts[name]) for name in self.cache_shapes(self.window, 0)}
 
     def score(self, curve: Curve, rate: float) -> float:
         _, placed = self._resample(curve, curve.values[None], False)
@@ -93,6 +95,12 @@ class PaperReference(Reference):
 
     def calibrate(self, scores: Sequence[float]) -> None:
         """The published cutoff does not depend on past scores."""
+
+    def unlearn(self, slots: list[int], score: float | None) -> None:
+        """The published method keeps every curve."""
+
+    def use_examples(self, examples: list[Example]) -> None:
+        """The published method takes no labels."""
 
     def refresh(self) -> None:
         self._schedule_refresh()

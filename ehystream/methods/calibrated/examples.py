@@ -1,0 +1,183 @@
+"""What labelled curves say about a new one: how near it is to the faults, and which it is like."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ehystream.curves.parsing import Floats
+from ehystream.curves.window import Samples, Window
+from ehystream.methods.calibrated.features import AREAS, DURATION
+from ehystream.methods.calibrated.neighbours import NEIGHBOURS
+from ehystream.methods.calibrated.scorer import CalibratedScorer
+from ehystream.methods.calibrated.summaries import filters
+from ehystream.methods.calibrated.terms import MEDIAN, SPREAD
+from ehystream.methods.interface import Cache, Example, Shapes
+
+NEAREST_NORMAL, NEAREST_FAULTS = 4, 3  # one wrong answer counts for a third
+PROFILE_OFFSET = 0.1  # in spreads: keeps the logarithm finite for an example itself
+MAX_Z = 6.0  # of a term in a profile: a gross fault is like a milder one of its kind
+MIN_EVIDENCE_SPREAD = 0.02
+# A deviation counts beyond so many spreads, which leaves next to nothing of noise.
+DEVIATION_ALLOWANCE = 2.0
+YARDSTICK_MEMBERS = 24  # whose deviations from their own neighbours give those spreads
+# Two curves are of a kind if the cosine between their deviations is at least this.
+MIN_SIMILARITY = 0.5
+# A good example excuses a deviation of up to this many times its own, and nothing new elsewhere
+# beyond so many spreads.
+MAX_GOOD_RATIO, MAX_NEW_DEVIATION = 1.6, 4.0
+
+
+class Likeness(NamedTuple):
+    """The name of the fault that a curve is like, or whether it is rather like good examples."""
+
+    fault: str | None
+    is_good: bool
+
+
+class Examples:
+    """Labelled curves, described against a window as it was at its last refresh.
+
+    A curve's profile is its summaries and its terms, all in spreads. Its evidence is the log ratio
+    of its distances to the nearest normal profiles and to the nearest faults, as a z-score.
+
+    Attributes:
+        labelled: The examples themselves.
+        is_fault: For each, whether it is a fault.
+    """
+
+    def __init__(self, scorer: CalibratedScorer, labelled: list[Example], cache: Cache) -> None:
+        self.labelled = labelled
+        self.is_fault = np.array([example.name is not None for example in labelled], bool)
+        self._scorer = scorer
+        self._cache = {name: cache[name] for name in self.shapes(scorer.window, len(labelled))}
+
+    @classmethod
+    def fit(cls, scorer: CalibratedScorer, labelled: list[Example]) -> Self:
+        """Describe the examples, and find how much evidence is usual among the members."""
+        shapes = cls.shapes(scorer.window, len(labelled))
+        cache = {name: np.zeros(shape, kind) for name, (kind, shape) in shapes.items()}
+        for i, example in enumerate(labelled):
+            curve = scorer.describe(scorer.window.place(example.curve), example.curve.duration)
+            cache["example samples"][i] = curve.samples
+            cache["example summaries"][i] = curve.summaries
+            cache["example features"][i] = curve.features[:, :AREAS]
+        examples = cls(scorer, labelled, cache)
+        if examples.is_fault.any():
+            ratios = np.sort(examples._ratios(examples._member_profiles(), are_members=True))
+            median, high = ratios[len(ratios) // 2], ratios[int(0.9 * len(ratios))]
+            cache["evidence"][:2] = median, (high - median) / 1.28 + MIN_EVIDENCE_SPREAD
+        return examples
+
+    @staticmethod
+    def shapes(window: Window, count: int) -> Shapes:
+        """The arrays that `cache` gives for such a window and so many examples."""
+        channels, points = window.ring.origin.shape
+        return {
+            "example samples": ("f4", (count, channels, points)),
+            "example summaries": ("f4", (count, channels, filters(points).length)),
+            "example features": ("f4", (count, channels + (channels > 1), AREAS)),
+            "evidence": ("f8", (3,)),
+        }
+
+    def cache(self) -> Cache:
+        """Its arrays, by name."""
+        return self._cache
+
+    def evidence(self) -> float:
+        """How much nearer to the faults than usual the scorer's latest curve is, in spreads."""
+        if not self.is_fault.any():
+            return 0.0
+        curve, (median, spread, _) = self._scorer.latest, self._cache["evidence"]
+        profile = self._profiles(curve.summaries[None], curve.features[None])
+        return float((self._ratios(profile, are_members=False)[0] - median) / spread)
+
+    def member_evidence(self) -> Floats:
+        """The evidence for each of the window's members."""
+        median, spread, _ = self._cache["evidence"].tolist()
+        evidence: Floats = (
+            self._ratios(self._member_profiles(), are_members=True) - median
+        ) / spread
+        return evidence
+
+    def follows_suspect(self, is_suspect: bool) -> bool:
+        """Note whether the latest curve is near the faults, and say whether the one before was."""
+        before, self._cache["evidence"][2] = self._cache["evidence"][2], is_suspect
+        return bool(before)
+
+    def likeness(self) -> Likeness:
+        """What the scorer's latest curve is like. Good and faulty examples of its kind vote."""
+        own, theirs = self._deviations()
+        size, sizes = np.linalg.norm(own), np.linalg.norm(theirs, axis=1)
+        similarity = theirs @ own / np.maximum(size * sizes, 1e-12)
+        alike = similarity >= MIN_SIMILARITY
+        good = alike & ~self.is_fault
+        faults = np.flatnonzero(alike & self.is_fault)
+        if good.sum() > len(faults) and size <= MAX_GOOD_RATIO * sizes[good].max():
+            known = np.convolve(np.abs(theirs[good]).sum(axis=0), np.ones(5), "same") > 0
+            if np.abs(own[~known]).max(initial=0) < MAX_NEW_DEVIATION:
+                return Likeness(None, True)
+        best = faults[similarity[faults].argmax()] if len(faults) else None
+        return Likeness(None if best is None else self.labelled[best].name, False)
+
+    def _profiles(self, summaries: Samples, features: Samples) -> Floats:
+        """Spectrum, outline and terms weigh the same, whatever their lengths."""
+        scorer, count = self._scorer, len(summaries)
+        usual, weights = scorer.scales.summaries.transpose(1, 0, 2)
+        terms, bands = scorer.estimates.terms, scorer.filters.bands
+        scaled = (summaries - usual) * weights / len(usual)  # the bands' weights sum to one
+        scaled[:, :, bands:] /= scaled.shape[2] - bands
+        z = ((features[:, :, :AREAS] - terms[MEDIAN]) / terms[SPREAD]).clip(-MAX_Z, MAX_Z)
+        return np.hstack([scaled.reshape(count, -1), z.reshape(count, -1) / z[0].size]) / 3
+
+    def _member_profiles(self) -> Floats:
+        members, size = self._scorer.members, self._scorer.window.size
+        summaries = members.summaries[:, :, :size].transpose(2, 0, 1)
+        return self._profiles(summaries, members.features[:size])
+
+    def _ratios(self, profiles: Floats, *, are_members: bool) -> Floats:
+        labelled = self._profiles(self._cache["example summaries"], self._cache["example features"])
+        members = profiles if are_members else self._member_profiles()
+        normal = cdist(profiles, np.vstack([members, labelled[~self.is_fault]]), "cityblock")
+        if are_members:
+            np.fill_diagonal(normal, np.inf)
+        faulty = cdist(profiles, labelled[self.is_fault], "cityblock")
+        normal.sort()
+        faulty.sort()
+        near_normal = normal[:, :NEAREST_NORMAL].mean(axis=1) + PROFILE_OFFSET
+        ratios: Floats = near_normal / (faulty[:, :NEAREST_FAULTS].mean(axis=1) + PROFILE_OFFSET)
+        return np.log(ratios)
+
+    def _deviations(self) -> tuple[Floats, Floats]:
+        """How far the latest curve and each example stand out from their nearest members."""
+        scorer, cache, curve = self._scorer, self._cache, self._scorer.latest
+        window, members, bands = scorer.window, scorer.members, scorer.filters.bands
+        size, asked = window.size, 1 + len(self.labelled)
+        samples = np.concatenate(
+            [curve.samples[None], cache["example samples"], window.members.transpose(2, 0, 1)]
+        )
+        own = members.summaries[:, :, :size].transpose(2, 0, 1)
+        summaries = np.concatenate([curve.summaries[None], cache["example summaries"], own])
+        parts = curve.features[None], cache["example features"], members.features[:size]
+        durations = np.concatenate([part[:, 0, DURATION] for part in parts])
+
+        yardstick = np.unique(np.linspace(0, size - 1, YARDSTICK_MEMBERS).astype(int))
+        rows = np.concatenate([np.arange(asked), asked + yardstick])
+        flat = samples.reshape(len(samples), -1).astype(np.float64)
+        apart = (flat[asked:] ** 2).sum(axis=1) - 2 * flat[rows] @ flat[asked:].T
+        apart[asked + np.arange(len(yardstick)), yardstick] = np.inf
+        nearest = asked + apart.argsort(axis=1, kind="stable")[:, :NEIGHBOURS]
+
+        least = np.maximum(window.resolution / 2, 0.02)[:, None]
+        gaps = samples[rows] - samples[nearest].mean(axis=1)
+        coarse = summaries[rows] - summaries[nearest].mean(axis=1)
+        blocks = []
+        for block in gaps, np.diff(gaps), coarse[:, :, :bands], coarse[:, :, bands:]:
+            spreads = block[asked:].std(axis=0)
+            blended = (spreads + spreads.mean(axis=1, keepdims=True)) / 2
+            blocks.append((block[:asked] / np.maximum(blended, least)).reshape(asked, -1))
+        median, spread = scorer.estimates.terms[[MEDIAN, SPREAD], 0, DURATION]
+        blocks.append((durations[:asked, None] - median) / spread)
+        z = np.hstack(blocks)
+        beyond = z - z.clip(-DEVIATION_ALLOWANCE, DEVIATION_ALLOWANCE)
+        return beyond[0], beyond[1:]

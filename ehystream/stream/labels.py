@@ -1,0 +1,114 @@
+"""An operator's answers: which curves are faults, and which are good."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ehystream.curves.parsing import Curve
+from ehystream.errors import LabelError
+from ehystream.methods.interface import Example
+from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, Entry
+from ehystream.stream.state import State
+
+MAX_FAULTS, MAX_GOOD = 64, 32  # examples: each takes the room of two curves of the window
+MAX_NAME_LENGTH = 256
+UNNAMED = "fault"
+_COMPARED_POINTS = 64  # at which examples are compared, to find the one that adds least
+
+
+def fault_name(fault: bool, name: str | None) -> str | None:
+    """What an example is stored under: a fault's name, or None for a good curve."""
+    if not isinstance(fault, bool | np.bool_):
+        raise LabelError(f"fault must be True or False, not {fault!r:.80}")
+    if name is not None and (not isinstance(name, str) or len(name) > MAX_NAME_LENGTH):
+        raise LabelError(f"a fault's name must be text of at most {MAX_NAME_LENGTH} characters")
+    if name and not fault:
+        raise LabelError(f"the curve is labelled good, so it cannot have the name {name!r}")
+    return (name or UNNAMED) if fault else None
+
+
+def fault_names(labels: Iterable[bool | str | None] | None, count: int) -> list[str | None]:
+    """The `fault_name` for each of so many taught curves."""
+    given = [None] * count if labels is None else list(labels)
+    if len(given) != count:
+        raise LabelError(f"there are {count} curves, but {len(given)} labels")
+    return [fault_name(bool(each), each if isinstance(each, str) else None) for each in given]
+
+
+def by_id(state: State, id_: str) -> list[Entry]:
+    """The recent curve with this id, or a LabelError."""
+    if entry := state.history.find(id_):
+        return [entry]
+    raise LabelError(
+        f"unknown id {id_!r:.300}: it is not among the sensor's last {RECENT_CURVES} curves "
+        f"or its last {RECENT_FLAGS} flags"
+    )
+
+
+def by_episode(state: State, episode: int) -> list[Entry]:
+    """The recent flags of this episode, or a LabelError."""
+    if entries := [entry for entry in state.history.flags if entry.episode == episode]:
+        return entries
+    raise LabelError(
+        f"unknown episode {episode!r:.80}: it has none of the sensor's last {RECENT_FLAGS} flags"
+    )
+
+
+def apply(state: State, answers: Sequence[tuple[Entry, str | None]]) -> None:
+    """Make curves examples, each under a fault's name or None. Faults leave what was learnt."""
+    reference = state.reference
+    scores = {entry.fingerprint: entry.score for entry in state.history.flags}
+    for entry, name in answers:
+        curve = entry.curve
+        if isinstance(curve, int):
+            assert reference is not None  # an entry points into no other window
+            curve = reference.window.curve(curve)
+        kept = [example for example in state.examples if example.fingerprint != entry.fingerprint]
+        state.examples = _bounded([*kept, Example(curve, entry.fingerprint, name)])
+        if name is not None:
+            _unlearn(state, curve, scores.get(entry.fingerprint))
+    if reference:
+        reference.use_examples(state.examples)
+        state.refreshes += 1
+    state.last = None  # a repeat may deserve another verdict now
+
+
+def _unlearn(state: State, fault: Curve, score: float | None) -> None:
+    def others(curves: list[Curve]) -> list[Curve]:
+        return [c for c in curves if not np.array_equal(c.values, fault.values, equal_nan=True)]
+
+    state.warmup, state.run.curves = others(state.warmup), others(state.run.curves)
+    if state.run.scores and score in state.run.scores:
+        state.run.scores.remove(score)
+        score = None
+    if (reference := state.reference) and not reference.LEARNS_EVERY_CURVE:
+        slots = reference.window.slots_of(fault)
+        state.history.detach(reference.window, slots)
+        reference.unlearn(slots, score)
+
+
+def _bounded(examples: list[Example]) -> list[Example]:
+    """If the last example is one too many, drop the older of the two that are most alike.
+
+    So a long burst of one kind of fault does not push out the only example of another.
+    """
+    is_good = examples[-1].name is None
+    group = [example for example in examples if (example.name is None) == is_good]
+    if len(group) <= (MAX_GOOD if is_good else MAX_FAULTS):
+        return examples
+    even = np.linspace(0, 1, _COMPARED_POINTS)
+    table = np.array(
+        [
+            [np.interp(even, e.curve.positions(), np.nan_to_num(row)) for row in e.curve.values]
+            for e in group
+        ]
+    )
+    table -= table.mean(axis=0)
+    flat = (table / (np.abs(table).mean(axis=(0, 2))[:, None] + 1e-300)).reshape(len(group), -1)
+    squares = (flat**2).sum(axis=1)
+    apart = squares[:, None] + squares - 2 * flat @ flat.T
+    names = np.array([example.name for example in group], object)
+    apart += (names[:, None] != names) * (1 + apart.max())
+    apart[np.tril_indices(len(group))] = np.inf
+    dropped = group[int(apart.min(axis=1).argmin())]
+    return [example for example in examples if example is not dropped]

@@ -1,0 +1,176 @@
+"""The way of a curve through a detector, from its arrival to its verdict."""
+
+from copy import copy
+from functools import partial
+
+from msgspec.structs import replace
+
+from ehystream.curves.parsing import Curve, Floats, require_same_channels
+from ehystream.curves.resampling import compact_copy
+from ehystream.methods import METHODS
+from ehystream.methods.interface import Policy, Reference
+from ehystream.stream import changes, drift, repeats, tolerance
+from ehystream.stream.history import RECENT_CURVES, Entry
+from ehystream.stream.repeats import LastCurve
+from ehystream.stream.runs import Run
+from ehystream.stream.settings import Settings
+from ehystream.stream.state import State
+from ehystream.verdict import Verdict
+
+
+def update(
+    state: State, settings: Settings, curve: Curve, table: Floats, id_: str | None = None
+) -> list[Verdict]:
+    """Judge a curve, and as many as can be judged with it of the table that it heads."""
+    reference, rate = state.reference, settings.false_alarm_rate
+    mark = repeats.fingerprint(curve)
+    last = state.last if state.last and state.last.fingerprint == mark else None
+    if last and not last.is_new_cycle(curve, state.warmup):
+        return [_repeat(state, settings, curve, last, id_)]
+    if reference is None:
+        return [_warm_up(state, settings, curve, mark, last, id_)]
+
+    if state.run.balance:
+        table = table[: state.run.curves_left(rate)]
+    added = reference.window.added
+    verdicts = reference.judge(curve, table, Policy(rate, not state.frozen))
+    state.seen += len(verdicts)
+    if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
+        if state.run.balance:
+            for values in table[: len(verdicts) - 1]:
+                state.run.add(keep(settings, replace(curve, values=values)), False, None, rate)
+        curve = replace(curve, values=table[len(verdicts) - 1])
+        mark, last = repeats.fingerprint(curve), None
+
+    verdict = verdicts[-1]
+    if verdict.is_outlier and settings.tolerance:
+        verdict = verdicts[-1] = tolerance.review(
+            verdict, curve, reference, settings.tolerance, rate
+        )
+    flagged = verdict.is_outlier
+    episode = state.history.episode
+    verdict.episode = state.history.count(len(verdicts) - flagged, flagged)
+    if flagged or id_ is not None:
+        _remember(state, curve, mark, verdict, id_, is_member=reference.window.added > added)
+    if not reference.until_refresh:
+        _refresh(state, reference, verdict)
+    if not reference.LEARNS_EVERY_CURVE:
+        if flagged or state.run.balance:
+            _follow_run(
+                state,
+                settings,
+                reference,
+                curve,
+                verdict,
+                is_repeat=False,
+                is_first=verdict.episode != episode,
+            )
+        state.last = replace(last, verdict=verdict) if last else LastCurve(mark, verdict)
+    return verdicts
+
+
+def fit(settings: Settings, curves: list[Curve]) -> Reference:
+    """A new reference under the present settings."""
+    return METHODS[settings.method].fit(curves, settings.window)
+
+
+def keep(settings: Settings, curve: Curve) -> Curve:
+    """A copy of bounded size, for later."""
+    return compact_copy(curve, METHODS[settings.method].MAX_POINTS)
+
+
+def _warm_up(
+    state: State,
+    settings: Settings,
+    curve: Curve,
+    mark: int,
+    last: LastCurve | None,
+    id_: str | None,
+) -> Verdict:
+    if channels := state.channels:
+        require_same_channels(curve, *channels)
+    verdict, kept = Verdict("warming"), keep(settings, curve)
+    state.seen += 1
+    state.history.add(Entry(id_, mark, kept))
+    if not any(example.fingerprint == mark and example.name for example in state.examples):
+        state.warmup.append(kept)
+    if len(state.warmup) >= min(settings.warmup, settings.window):
+        state.switch_to(fit(settings, state.warmup))
+    if not METHODS[settings.method].LEARNS_EVERY_CURVE:
+        state.last = last or LastCurve(mark, verdict)
+    return verdict
+
+
+def _repeat(
+    state: State, settings: Settings, curve: Curve, last: LastCurve, id_: str | None
+) -> Verdict:
+    """A curve that has just been judged gets the same verdict, and stays out of the window.
+
+    If it may be a real cycle, it still counts in a run of flags and in the calibration.
+    """
+    verdict, history = copy(last.verdict), state.history
+    if channels := state.channels:
+        require_same_channels(curve, *channels)
+    state.seen += 1
+    verdict.events = ()
+    if id_ is not None and not (history.curves and history.curves[-1].id == id_):
+        _remember(state, curve, last.fingerprint, verdict, id_, is_member=False)
+    if state.reference and last.can_recur and verdict.score is not None:
+        history.count(not verdict.is_outlier, False)
+        if not verdict.is_outlier and not state.frozen:
+            state.reference.calibrate([verdict.score])
+        if state.run.balance:
+            _follow_run(state, settings, state.reference, curve, verdict, is_repeat=True)
+    return verdict
+
+
+def _remember(
+    state: State, curve: Curve, mark: int, verdict: Verdict, id_: str | None, *, is_member: bool
+) -> None:
+    """Note a curve for a later label. One that the window holds for long enough needs no copy."""
+    kept: Curve | int
+    if state.reference is None:
+        kept = state.warmup[-1] if state.warmup else compact_copy(curve, RECENT_CURVES)
+    elif is_member and not verdict.is_outlier and state.reference.window.capacity >= RECENT_CURVES:
+        kept = state.reference.window.newest
+    else:
+        kept = state.reference.window.placed(curve)
+    score = verdict.score if verdict.is_outlier else None
+    state.history.add(Entry(id_, mark, kept, score, verdict.episode))
+
+
+def _refresh(state: State, reference: Reference, verdict: Verdict) -> None:
+    reference.refresh()
+    state.refreshes += 1
+    if not reference.LEARNS_EVERY_CURVE:
+        verdict.events += drift.check(reference.window)
+
+
+def _follow_run(
+    state: State,
+    settings: Settings,
+    reference: Reference,
+    curve: Curve,
+    verdict: Verdict,
+    *,
+    is_repeat: bool,
+    is_first: bool = False,
+) -> None:
+    run, rate = state.run, settings.false_alarm_rate
+    if verdict.resembles is not None:
+        run.discount_known_fault()
+        if verdict.score and is_first and not (is_repeat or state.frozen):
+            reference.calibrate(
+                [verdict.score]
+            )  # it may be a false alarm, until an answer says not
+    else:
+        counts = (
+            verdict.is_outlier and verdict.kind != "missing" and not (is_repeat or state.frozen)
+        )
+        run.add(keep(settings, curve), verdict.is_outlier, verdict.score if counts else None, rate)
+        if verdict.is_outlier:
+            automatic = settings.adopt == "auto" and not state.frozen
+            verdict.events += changes.follow(state, rate, automatic, partial(fit, settings))
+    if not run.balance:
+        reference.calibrate(run.scores or ())
+        state.run = Run()

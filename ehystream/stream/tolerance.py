@@ -1,0 +1,41 @@
+"""Lets a deviation pass that is statistically odd, but too small to be of concern."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec.structs import replace
+
+from ehystream.curves.parsing import Curve
+from ehystream.methods.interface import Policy, Reference
+from ehystream.verdict import Verdict
+
+Tolerance = float | Mapping[str, float]
+
+PEERS = 8  # a deviation is measured from the range of so many nearest members
+
+
+def review(
+    verdict: Verdict, curve: Curve, reference: Reference, tolerance: Tolerance, rate: float
+) -> Verdict:
+    """A flag, or else the verdict that the curve gets without its channels within tolerance."""
+    if verdict.kind in ("duration", "missing"):
+        return verdict
+    window = reference.window
+    names = window.names or tuple(map(str, range(window.channels[1])))
+    limits = [tolerance.get(n, 0.0) if isinstance(tolerance, Mapping) else tolerance for n in names]
+    placed = window.placed(curve)
+    slots = window.distances(placed.values).argsort(kind="stable")
+    own = reference.LEARNS_EVERY_CURVE and slots[0] == window.newest
+    peers = np.array([window.member(slot) for slot in slots[int(own) :][:PEERS]])
+    beyond = np.maximum(placed.values - peers.max(axis=0), peers.min(axis=0) - placed.values)
+    within = beyond.clip(0).max(axis=1) < limits
+    if not within.any():
+        return verdict
+    if not within.all():
+        rest = replace(placed, values=np.where(within[:, None], peers[0], placed.values))
+        (again,) = reference.judge(rest, rest.values[None], Policy(rate))
+        if again.is_outlier:
+            return again
+    p_value = max(verdict.p_value or 0.0, math.nextafter(rate, 1))
+    return Verdict("normal", verdict.threshold, verdict.threshold, p_value, verdict.indices)
