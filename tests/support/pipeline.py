@@ -20,12 +20,25 @@ def waves(count: int, seed: int = 0) -> np.ndarray:
     return np.sin(np.linspace(0, 6, 40)) + noise
 
 
+def dented(count: int, seed: int = 0, depth: float = 1.5) -> np.ndarray:
+    """Waves with one kind of fault."""
+    curves = waves(count, seed)
+    curves[:, 10:16] -= depth
+    return curves
+
+
+def labelled_waves(count: int, every: int = 20) -> tuple[np.ndarray, np.ndarray]:
+    """Waves, of which some after the usual warm-up are dented, and which those are."""
+    is_fault = (np.arange(count) % every == 0) & (np.arange(count) >= 60)
+    return np.where(is_fault[:, None], dented(count), waves(count)), is_fault
+
+
 def record(**fields: Any) -> Record:
     return Record(json.dumps(fields, default=np.ndarray.tolist).encode(), position="here")
 
 
-def command(name: str, sensor: str = "a") -> Record:
-    return record(ehystream_command=name, sensor=sensor)
+def command(name: str, sensor: str = "a", /, **fields: Any) -> Record:
+    return record(ehystream_command=name, sensor=sensor, **fields)
 
 
 def records(curves: Iterable[np.ndarray], sensor: str = "a") -> list[Record]:

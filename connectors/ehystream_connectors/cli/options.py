@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ehystream_connectors.config.settings import LOGS
+from ehystream_connectors.config.settings import LOGS, ByChannel
 from ehystream_connectors.config.sources import DEFINITIONS, Definition, load
 from ehystream_connectors.monitoring import logs
 
@@ -70,12 +70,11 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
 def _option(definition: Definition) -> Any:
     """Flags arrive as text, so that every source passes the same checks."""
     flag, kind = definition.flag, definition.kind
+    metavar = "[CHANNEL=]NUMBER" if definition.type is ByChannel else _METAVARS.get(kind, "TEXT")
     option = typer.Option(
         f"{flag}/--no-{flag[2:]}" if kind is bool else flag,
         help=definition.help + (f"  [default: {definition.default}]" if definition.default else ""),
-        metavar=None
-        if kind is bool
-        else "|".join(definition.choices) or _METAVARS.get(kind, "TEXT"),
+        metavar=None if kind is bool else "|".join(definition.choices) or metavar,
         show_default=False,
         rich_help_panel=definition.section,
     )

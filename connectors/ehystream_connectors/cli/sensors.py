@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File
+from ehystream_connectors.cli.label_options import FaultLabel, GoodLabel, LabelField, label_options
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.sections import Sectioned
-from ehystream_connectors.config.settings import BROKER, Settings
+from ehystream_connectors.config.settings import BROKER, Settings, SettingsError
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.monitoring.logs import printable
 
@@ -56,28 +57,64 @@ def teach(
     file: File,
     settings: Settings,
     freeze: Annotated[bool, typer.Option("--freeze", help="Learn nothing afterwards.")] = False,
+    label_field: LabelField = "",
+    good_label: GoodLabel = None,
+    fault_label: FaultLabel = None,
 ) -> None:
-    """Replace a sensor's reference with a file of good curves."""
+    """Replace a sensor's reference with a file of good curves, which may hold labelled faults."""
     from ehystream_connectors.messages import commands
     from ehystream_connectors.messages.records import Rejected
-    from ehystream_connectors.pipeline import file_curves
+    from ehystream_connectors.pipeline import teaching_file
 
-    readings = []
+    def stop(error: Rejected) -> None:
+        raise error
+
+    labels = label_options(label_field, good_label, fault_label)
     try:
-        for item in file_curves.read(file, settings):
-            if isinstance(item, Rejected):
-                raise item
-            readings.append(item)
-        if not readings:
+        examples = teaching_file.read(file, settings, labels, stop)
+        if not examples:
             raise Failure(f"{file}: there is no curve to teach")
-        if len({reading.sensor for reading in readings}) > 1:
-            readings = [reading for reading in readings if reading.sensor == sensor]
-        if not readings:
+        if len({reading.sensor for reading, _ in examples}) > 1:
+            examples = [example for example in examples if example[0].sensor == sensor]
+        if not examples:
             raise Failure(f"{file} holds several sensors, and {sensor!r} is not among them")
-        parts = commands.teaching(sensor, readings, freeze=freeze)
+        parts = commands.teaching(sensor, examples, freeze=freeze)
     except Rejected as error:
         raise Failure(f"{error.position or file}: {error}; nothing was sent") from None
     _send(settings, parts)
+
+
+# typer has no option with an optional value, so the NAME of "--fault NAME" is an argument.
+@sensors.command(cls=Sectioned)
+@_of_service
+def label(
+    sensor: Sensor,
+    id_: Annotated[str, typer.Argument(metavar="ID", help="The id of a recent curve.")],
+    settings: Settings,
+    name: Annotated[str | None, typer.Argument(help="After --fault, the fault's name.")] = None,
+    fault: Annotated[bool, typer.Option("--fault", help="It was a fault.")] = False,
+    good: Annotated[bool, typer.Option("--good", help="It was a good curve.")] = False,
+    episode: Annotated[
+        bool, typer.Option("--episode", help="ID is an episode's number: answer all its flags.")
+    ] = False,
+) -> None:
+    """Answer a flag, or label any recent curve: --fault [NAME] or --good."""
+    if fault == good:
+        raise SettingsError("give either --fault [NAME] or --good")
+    if good and name is not None:
+        raise SettingsError(f"only a fault has a name, but {name!r} came with --good")
+    if episode and not (id_.isdecimal() and int(id_) > 0):
+        raise SettingsError(f"--episode needs an episode's number, from 1, not {id_!r}")
+
+    from ehystream_connectors.messages.commands import Label
+    from ehystream_connectors.messages.readings import MAX_NAME_LENGTH
+
+    if max(len(id_), len(name or "")) > MAX_NAME_LENGTH:
+        raise SettingsError(f"an id or a name may have {MAX_NAME_LENGTH} characters")
+    if episode:
+        _send(settings, [Label(sensor, fault, name or None, episode=int(id_))])
+    else:
+        _send(settings, [Label(sensor, fault, name or None, id=id_)])
 
 
 @sensors.command(cls=Sectioned)

@@ -2,7 +2,8 @@
 
 A field ``false_alarm_rate`` is the flag ``--false-alarm-rate``, the variable
 ``EHYSTREAM_FALSE_ALARM_RATE`` and the TOML key of its own name. Its type may be a string, a number,
-a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgspec.Meta` limits.
+a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgspec.Meta` limits,
+or `ByChannel`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,9 @@ from msgspec import Meta
 
 T = TypeVar("T")
 Positive = Annotated[int, Meta(gt=0)]
+_Amount = Annotated[float, Meta(ge=0)]
+# One number for all channels, or a number for each that is named.
+ByChannel = dict[str, _Amount] | _Amount
 
 # A command takes the flags of whole sections. The names head the panels of --help.
 DETECTOR = "Detector"
@@ -57,6 +61,9 @@ class Settings:
     warmup: Positive = setting(50, DETECTOR, "Curves to learn from before the first judgement.")
     adopt: Literal["auto", "manual"] = setting(
         "auto", DETECTOR, "Whether a lasting change becomes normal by itself or when accepted."
+    )
+    tolerance: ByChannel = setting(
+        0.0, DETECTOR, "Smallest deviation worth a flag, in the sensor's units. Also by channel."
     )
 
     max_sensors: Positive = setting(20_000, LIMITS, "Sensors beyond this many are refused.")

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 import msgspec
 
-from ehystream_connectors.config.settings import PER_SENSOR, Settings, SettingsError
+from ehystream_connectors.config.settings import PER_SENSOR, ByChannel, Settings, SettingsError
 
 PREFIX = "EHYSTREAM_"
 # Kubernetes sets variables such as EHYSTREAM_PORT for a Service of this name, so an unknown
@@ -107,16 +107,31 @@ def _from_text(definition: Definition, given: Any, place: str) -> Any:
     """Convert a flag or a variable. A variable holds several values as lines."""
     if definition.kind in (tuple, dict) and isinstance(given, str):
         given = given.splitlines()
-    if definition.kind is dict:
+    if definition.type is ByChannel:
+        given = _by_channel(given, place)
+    elif definition.kind is dict:
         if not all("=" in pair for pair in given):
             raise SettingsError(f"{place}: expected NAME=VALUE")
         given = dict(pair.split("=", 1) for pair in given)
     if definition.kind is float:
-        try:
-            given = float(given)  # msgspec reads only JSON's spellings, which exclude ".01"
-        except ValueError:
-            raise SettingsError(f"{place}: expected a number, got {given!r}") from None
+        given = _number(given, place)
     return _convert(definition, given, place)
+
+
+def _by_channel(given: list[str], place: str) -> float | dict[str, float]:
+    if len(given) == 1 and "=" not in given[0]:
+        return _number(given[0], place)
+    pairs = [text.rpartition("=") for text in given]
+    if not all(channel for channel, _, _ in pairs):
+        raise SettingsError(f"{place}: expected one number, or CHANNEL=NUMBER for each channel")
+    return {channel: _number(text, place) for channel, _, text in pairs}
+
+
+def _number(text: str, place: str) -> float:
+    try:
+        return float(text)  # msgspec reads only JSON's spellings, which exclude ".01"
+    except ValueError:
+        raise SettingsError(f"{place}: expected a number, got {text!r}") from None
 
 
 def _convert(definition: Definition, value: Any, place: str) -> Any:
@@ -126,7 +141,8 @@ def _convert(definition: Definition, value: Any, place: str) -> Any:
         return msgspec.convert(value, definition.type, strict=False, dec_hook=lambda t, v: t(v))
     except msgspec.ValidationError as error:
         problem = f"choose {' or '.join(definition.choices)}" if definition.choices else error
-        shown = "value" if definition.secret or definition.kind is dict else repr(value)
+        may_be_secret = definition.secret or definition.type == dict[str, str]
+        shown = "value" if may_be_secret else repr(value)
         raise SettingsError(f"{place}: invalid {shown}: {problem}") from None
 
 

@@ -2,6 +2,6 @@
 
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.formats import read
-from ehystream_connectors.files.source import CommandRecord
+from ehystream_connectors.files.source import NO_LABELS, CommandRecord, LabelField
 
-__all__ = ["CommandRecord", "FileError", "read"]
+__all__ = ["NO_LABELS", "CommandRecord", "FileError", "LabelField", "read"]

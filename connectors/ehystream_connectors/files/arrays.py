@@ -13,8 +13,19 @@ from ehystream_connectors.files.source import Source
 from ehystream_connectors.messages.records import DEFAULT_SENSOR, Array, Reading
 
 
-def read(file: IO[bytes], source: Source) -> Iterator[Reading]:
-    """The curves of an array. Where each lies in one piece, it is read only when its turn comes."""
+def read_labels(file: IO[bytes]) -> list[str]:
+    """An array with a label for each curve, as text."""
+    labels = np.atleast_1d(npy.read_array(file, allow_pickle=False).squeeze())
+    if labels.ndim != 1:
+        raise FileError(f"--label-field: an array of shape {labels.shape} is not a list of labels")
+    return [str(label) for label in labels.astype(str)]
+
+
+def read(file: IO[bytes], source: Source, labels: list[str] | None = None) -> Iterator[Reading]:
+    """The curves of an array. Where each lies in one piece, it is read only when its turn comes.
+
+    `labels` come from another array. Without them, the label field may be a column's number.
+    """
     is_version_1 = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_version_1 else npy.read_array_header_2_0
     shape, is_fortran, dtype = read_header(file)
@@ -29,10 +40,17 @@ def read(file: IO[bytes], source: Source) -> Iterator[Reading]:
 
     layout = source.settings.layout
     is_cycle = layout == "cycle" or (layout == "auto" and source.in_folder and len(shape) == 2)
-    if is_cycle or len(shape) == 1:
+    is_cycle |= len(shape) == 1
+    count, *curve_shape = (1,) if is_cycle else shape[::-1] if layout == "columns" else shape
+    if labels is not None and len(labels) != count:
+        raise FileError(f"--label-field: there are {len(labels):,} labels for {count:,} curves")
+    label_at = _label_column(source, curve_shape) if labels is None else None
+    if is_cycle:
         source.announce(f"NumPy {shape}", "one cycle")
         values = take(shape).astype(float)
-        yield Reading(DEFAULT_SENSOR, source.name, None, values, None, source.name)
+        yield Reading(
+            DEFAULT_SENSOR, source.name, None, values, None, source.name, (*(labels or ()),)
+        )
         return
     source.announce(f"NumPy {shape}", f"a curve a {'column' if layout == 'columns' else 'row'}")
     curves: Iterable[Array]
@@ -41,6 +59,22 @@ def read(file: IO[bytes], source: Source) -> Iterator[Reading]:
     else:
         curves = take(shape) if is_fortran else (take(shape[1:]) for _ in range(shape[0]))
     for number, curve in enumerate(curves, 1):
-        values = layouts.without_padding(curve.astype(float))
+        label = (labels[number - 1],) if labels else ()
+        values = curve.astype(float)
+        if label_at is not None:
+            label, values = (str(values[label_at]),), np.delete(values, label_at)
+        values = layouts.without_padding(values)
         position = source.place(f"curve {number}")
-        yield Reading(DEFAULT_SENSOR, str(number), None, values, None, position)
+        yield Reading(DEFAULT_SENSOR, str(number), None, values, None, position, label)
+
+
+def _label_column(source: Source, curve_shape: list[int]) -> int | None:
+    name = source.label.name
+    if len(curve_shape) == 1 and name.isdecimal() and 1 <= int(name) <= curve_shape[0]:
+        return int(name) - 1
+    if source.label.required:
+        raise FileError(
+            f"--label-field: {name!r} is neither another array of an .npz file nor the number of "
+            "a column in an array of (curves, points)"
+        )
+    return None

@@ -58,8 +58,13 @@ def _archive(file: IO[bytes], source: Source) -> Iterator[Item]:
         names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
         if not names:
             raise FileError("this zip archive is neither xlsx nor npz; unpack it")
+        labels = None
+        if source.label.name in names and len(names) > 1:
+            names.remove(source.label.name)
+            with archive.open(source.label.name + ".npy") as member:
+                labels = arrays.read_labels(member)
         with archive.open(_choose(names, "array", source) + ".npy") as member:
-            yield from arrays.read(member, source)
+            yield from arrays.read(member, source, labels)
 
 
 def _choose(found: list[str], kind: str, source: Source) -> str:

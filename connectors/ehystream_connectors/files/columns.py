@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ehystream.curves import column_names
-from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import dates, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.source import Source
@@ -26,16 +25,16 @@ class Columns:
     time: list[int] = field(default_factory=list)
     grid: list[int] = field(default_factory=list)
     values: list[int] = field(default_factory=list)
+    label: list[int] = field(default_factory=list)
     left_out: list[int] = field(default_factory=list)
 
 
 def assign(table: Table, source: Source) -> Columns:
     """Settings decide first, then names, then content. What is still open raises FileError."""
-    settings = source.settings
-    columns = _stated(table, settings)
+    columns = _stated(table, source)
     are_values_stated = bool(columns.values)
     taken = {*columns.sensor, *columns.id, *columns.time, *columns.grid, *columns.values}
-    taken.update(columns.left_out)
+    taken.update(columns.left_out, columns.label)
     found: dict[str, list[int]] = {}
     # A column named like the samples is one of them, however bad its cells.
     series = set(_series(table, list(range(len(table.names)))))
@@ -68,6 +67,7 @@ def assign(table: Table, source: Source) -> Columns:
     if not columns.values:
         raise FileError("no column of values was found; name it with --values-field")
     used = {*columns.sensor, *columns.id, *columns.time, *columns.grid, *columns.values}
+    used.update(columns.label)
     columns.left_out = [c for c in range(len(table.names)) if c not in used]
     return columns
 
@@ -77,7 +77,8 @@ def _take_unnamed_axis(table: Table, columns: Columns) -> None:
         columns.grid = [columns.values.pop(0)]
 
 
-def _stated(table: Table, settings: Settings) -> Columns:
+def _stated(table: Table, source: Source) -> Columns:
+    settings = source.settings
     keys = [column_names.key(name) for name in table.names]
 
     def find(flag: str, *wanted: str) -> list[int]:
@@ -98,12 +99,22 @@ def _stated(table: Table, settings: Settings) -> Columns:
         values = list(range(start[0], end[0] + 1 if end else len(keys)))
     else:
         values = find("--values-field", settings.values_field)
+    try:
+        label = find("--label-field", source.label.name)
+    except FileError:
+        if source.label.required and not table.label_row:
+            raise
+        label = []
+    channels = find("--channel", *settings.channel.values())
+    if {*label} & {*channels} or (label and values == label):
+        raise FileError(f"column {label[0] + 1} cannot hold both the labels and the values")
     return Columns(
         sensor=find("--sensor-field", *settings.sensor_field),
         id=find("--id-field", settings.id_field),
         time=find("--time-field", settings.time_field),
         grid=find("--grid-field", settings.grid_field),
-        values=find("--channel", *settings.channel.values()) or values,
+        values=channels or [column for column in values if column not in label],
+        label=label,
         left_out=find("--ignore-column", *settings.ignore_column),
     )
 

@@ -15,20 +15,22 @@ from typing import Any
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.files import binary, delimited, json_text, layouts, text
 from ehystream_connectors.files.errors import FileError
-from ehystream_connectors.files.source import Item, Source
+from ehystream_connectors.files.source import NO_LABELS, Item, LabelField, Source
 from ehystream_connectors.messages.records import Rejected
 
 # A bracket that opens an INI-style section, such as [Header], does not match.
 _JSON_START = re.compile(r'\s*(\{|\[\s*($|[\[\]{"\d-]|null|NaN))')
 
 
-def read(path: Path | str, settings: Settings) -> Iterator[Item]:
+def read(path: Path | str, settings: Settings, label: LabelField = NO_LABELS) -> Iterator[Item]:
     """What a file, a folder or "-" holds, in order, with a Rejected for each bad record.
 
     A problem with the file as a whole raises FileError. How it was read is logged in one line.
     """
     path = Path(path)
-    items = _folder(path, settings) if path.is_dir() else _file(Source(path, settings))
+    items = (
+        _folder(path, settings, label) if path.is_dir() else _file(Source(path, settings, label))
+    )
     first = next(items, None)
     if first is None:
         raise FileError(f"{path}: there are no curves in it")
@@ -36,11 +38,11 @@ def read(path: Path | str, settings: Settings) -> Iterator[Item]:
     yield from items
 
 
-def _folder(folder: Path, settings: Settings) -> Iterator[Item]:
+def _folder(folder: Path, settings: Settings, label: LabelField) -> Iterator[Item]:
     paths = [p for p in folder.iterdir() if p.is_file() and not _is_clutter(p.name)]
     for number, path in enumerate(sorted(paths, key=_natural_order)):
         try:
-            yield from _file(Source(path, settings, in_folder=True, quiet=number > 0))
+            yield from _file(Source(path, settings, label, in_folder=True, quiet=number > 0))
         except (FileError, OSError) as error:
             yield Rejected("bad_curve", str(error).removeprefix(f"{path}: "), path.name)
 

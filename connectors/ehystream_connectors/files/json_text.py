@@ -37,7 +37,7 @@ def read(lines: Iterator[Line], source: Source) -> Iterator[Item]:
 
 def records(values: Iterable[tuple[str, bytes]], source: Source) -> Iterator[Item]:
     """Decode JSON records, each given with its position. A bare list is a curve's values."""
-    decoder = Decoder(source.settings)
+    decoder = Decoder(source.settings, source.label.name)
     for number, (where, value) in enumerate(values):
         position = source.place(where)
         if value.lstrip().startswith(b"[") and not source.settings.values_field:

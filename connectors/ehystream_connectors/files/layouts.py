@@ -18,6 +18,7 @@ _DESCRIPTIONS = {
     "cycle": "one cycle, a channel a column",
     "samples": "a sample a row",
 }
+_ROLES = ("sensor", "id", "time", "grid", "values", "label")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _LISTED = 6  # names that fit in the line that says how a file is read
 
@@ -45,7 +46,8 @@ class _Reader:
         if chosen.layout in ("samples", "cycle") and len(set(self._names)) < len(self._names):
             raise FileError(f"line {found.header_line}: two channels share a name; see --channel")
         self._grid = self._header_grid() if chosen.layout == "rows" else None
-        roles = {role: getattr(chosen, role) for role in ("sensor", "id", "time", "grid", "values")}
+        self._check_labels_fit_layout()
+        roles = {role: getattr(chosen, role) for role in _ROLES}
         roles["left out"] = chosen.left_out
         source.announce(
             _DESCRIPTIONS[chosen.layout],
@@ -82,7 +84,8 @@ class _Reader:
         stamp = times.text(time) if time else None
         name = _join(cells, self._columns.id) or _join(cells, self._columns.time, " ")
         grid = None if self._grid is None else self._grid[: len(values)]
-        return Reading(self._sensor(cells), name or str(number), stamp, values, grid, position)
+        sensor, labels = self._sensor(cells), _filled(cells, self._columns.label)
+        return Reading(sensor, name or str(number), stamp, values, grid, position, labels)
 
     def _sample(self, cells: list[str], position: str) -> Sample:
         values = self._numbers(cells, self._columns.values)
@@ -95,16 +98,20 @@ class _Reader:
             raise ValueError("the sample has no time")
         channels = dict(zip(self._channels(), values, strict=True))
         cycle = _join(cells, self._columns.id) or None
-        return Sample(self._sensor(cells), cycle, time, channels, grid, position)
+        labels = _filled(cells, self._columns.label)
+        return Sample(self._sensor(cells), cycle, time, channels, grid, position, labels)
 
     def _downwards(self) -> Iterator[Item]:
         rows, places = [], []
+        label_row = self._table.label_row or []
+        labels = dict.fromkeys(filter(None, label_row[1:]))
         for line, cells in self._table.rows:
             if len(cells) == 1 < len(self._table.names) and not any(map(str.isdigit, cells[0])):
                 continue  # a marker such as "-end data-"
             try:
                 rows.append(np.array(self._numbers(cells, self._columns.values)))
                 places.append(self._place(cells))
+                labels.update(dict.fromkeys(_filled(cells, self._columns.label)))
             except ValueError as error:
                 raise FileError(f"line {line}: {error}") from None
             if not math.isfinite(places[-1]) and (self._columns.grid or self._columns.time):
@@ -125,13 +132,27 @@ class _Reader:
         if self._columns.layout == "cycle":
             channels = dict(zip(self._channels(), curves, strict=True))
             sensor = self._sensor(self._table.head[0][1])
-            yield Reading(sensor, source.name, None, channels.get("", channels), grid, source.name)
+            cycle = channels.get("", channels)
+            yield Reading(sensor, source.name, None, cycle, grid, source.name, tuple(labels))
             return
         for column, name, curve in zip(self._columns.values, self._names, curves, strict=True):
             values = without_padding(curve)
             own_grid = None if grid is None else grid[: len(values)]
             position = source.place(f"column {column + 1}")
-            yield Reading(DEFAULT_SENSOR, name, None, values, own_grid, position)
+            label = _filled(label_row, [column]) if column else ()
+            yield Reading(DEFAULT_SENSOR, name, None, values, own_grid, position, label)
+
+    def _check_labels_fit_layout(self) -> None:
+        label, layout = self._source.label, self._columns.layout
+        if not label.required or layout == "cycle":
+            return
+        if layout == "columns" and self._columns.label:
+            raise FileError(
+                f"--label-field: the curves lie in columns, so their labels need a row that begins "
+                f"with {label.name!r}; or give --layout rows"
+            )
+        if layout != "columns" and not self._columns.label:
+            raise FileError(f"--label-field: there is no column {label.name!r}")
 
     def _place(self, cells: list[str]) -> float:
         if self._columns.grid:
@@ -199,6 +220,10 @@ class _Reader:
 
 def _join(cells: list[str], wanted: list[int], separator: str = "/") -> str:
     return separator.join(cells[column] for column in wanted if column < len(cells))
+
+
+def _filled(cells: list[str], wanted: list[int]) -> tuple[str, ...]:
+    return tuple(cells[column] for column in wanted if column < len(cells) and cells[column])
 
 
 def without_padding(values: Array) -> Array:

@@ -22,6 +22,15 @@ class CommandRecord(NamedTuple):
     position: str
 
 
+class LabelField(NamedTuple):
+    """The JMESPath, column, row or array that holds the labels. It is never read as samples."""
+
+    name: str
+    required: bool = True
+
+
+NO_LABELS = LabelField("", required=False)
+
 Item = Reading | Sample | CommandRecord | Rejected
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -32,6 +41,7 @@ class Source:
 
     path: Path
     settings: Settings
+    label: LabelField = NO_LABELS
     in_folder: bool = False
     quiet: bool = False
     notes: list[str] = field(default_factory=list)

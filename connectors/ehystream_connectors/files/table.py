@@ -24,13 +24,18 @@ _UNIT = re.compile(r"[\[(].*[\])]|[mkµu]?(s|m|n|nm|v|a|w|wh|pa|g|hz|bar)|°.?|%
 
 @dataclass
 class Table:
-    """Rows of data. Without a header, the columns' names are their numbers from 1."""
+    """Rows of data. Without a header, the columns' names are their numbers from 1.
+
+    `label_row` is a row that begins with the label field's name: one with a label for each column,
+    or a line of the header block above a single cycle.
+    """
 
     names: list[str]
     header_line: int | None
     decimal: str
     head: list[Row]
     rows: Iterator[Row]
+    label_row: list[str] | None
 
     def cells(self, column: int) -> list[str]:
         """The cells of a column that are not missing, in the first rows."""
@@ -53,6 +58,9 @@ def find(rows: Iterator[Row], source: Source) -> Table:
         size += len(row[1])
         if len(head) >= HEAD_ROWS or (size > HEAD_CELLS and len(head) >= _MIN_HEAD_ROWS):
             break
+    labels = _row_of_labels(head, source)
+    if labels:
+        head.remove(labels)
     start = _first_data_row(head)
     above, data = head[:start], head[start:]
     decimal = numbers.decimal_mark(data, source)
@@ -65,6 +73,8 @@ def find(rows: Iterator[Row], source: Source) -> Table:
         header = data.pop(0)
     if not data:
         raise FileError("there is a header but no data")
+    labels = labels or next((row for row in above if _names_label(row[1][0], source)), None)
+    label_row = labels[1] if labels else None
     if above:
         source.notes.append(f"{len(above)} title or unit rows skipped")
     if decimal == "comma":
@@ -72,14 +82,33 @@ def find(rows: Iterator[Row], source: Source) -> Table:
     source.notes.append(f"header on line {header[0]}" if header else "no header")
     if header is None:
         numbered = [str(n + 1) for n in range(max(len(cells) for _, cells in data))]
-        return Table(numbered, None, decimal, data, chain(data, rows))
+        return Table(numbered, None, decimal, data, chain(data, rows), label_row)
     titles = header[1]
     # R writes no name above its row names.
     if all(len(cells) == len(titles) + 1 for _, cells in data) and not column_names.role(titles[0]):
         titles = ["", *titles]
     repeated = [header[1], *(cells for _, cells in above)]
     rest = (row for row in chain(list(data), rows) if row[1] not in repeated)
-    return Table(titles, header[0], decimal, [r for r in data if r[1] not in repeated], rest)
+    data = [row for row in data if row[1] not in repeated]
+    return Table(titles, header[0], decimal, data, rest, label_row)
+
+
+def _names_label(cell: str, source: Source) -> bool:
+    name = source.label.name
+    if not name or name.isdecimal():
+        return False
+    return column_names.key(cell.rstrip(":")) == column_names.key(name)
+
+
+def _row_of_labels(head: list[Row], source: Source) -> Row | None:
+    """Unlike a header whose first column holds the labels, it has repeats and a header above it."""
+    width = 0
+    for line, cells in head:
+        if _names_label(cells[0], source):
+            has_repeats = len({"", *cells[1:]}) < len(cells)
+            return (line, cells) if has_repeats and len(cells) <= width else None
+        width = max(width, len(cells))
+    return None
 
 
 def _trimmed(cells: list[str]) -> list[str]:

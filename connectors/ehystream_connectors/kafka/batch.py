@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-from ehystream_connectors.messages.commands import Remove
+from ehystream_connectors.messages.commands import Label, Remove
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Rejected
 
@@ -32,6 +32,7 @@ class Batch:
     results: list[Outgoing] = field(default_factory=list)
     state: list[Outgoing] = field(default_factory=list)
     messages: list[Message | Remove] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
     rejections: list[Rejected] = field(default_factory=list)
     scoring_seconds: list[float] = field(default_factory=list)
     timestamps_ms: list[int] = field(default_factory=list)

@@ -15,7 +15,7 @@ from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
 from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.kafka.unsaved import Unsaved
 from ehystream_connectors.messages import output
-from ehystream_connectors.messages.commands import Remove
+from ehystream_connectors.messages.commands import Label, Remove
 from ehystream_connectors.messages.decoding import Item
 from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Record, Rejected
@@ -113,6 +113,8 @@ class Partition:
                 self._reject(record, results, batch)
             elif isinstance(item, Remove):
                 batch.messages.append(item)
+            elif isinstance(item, Label):
+                batch.labels.append(item)
             elif results:
                 batch.scoring_seconds.append(seconds)
                 batch.timestamps_ms.append(record.timestamp)

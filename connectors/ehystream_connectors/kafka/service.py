@@ -196,6 +196,8 @@ class Service:
             else:
                 for sink in self._sinks:
                     sink.observe(message)
+        for label in batch.labels:
+            self.metrics.labelled(fault=label.fault)
         for seconds in batch.scoring_seconds:
             self.metrics.scored(seconds)
         now = time.time()

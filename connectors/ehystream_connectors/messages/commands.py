@@ -8,14 +8,16 @@ import msgspec
 
 from ehystream_connectors.messages import json_records
 from ehystream_connectors.messages.output import encode
-from ehystream_connectors.messages.readings import Curve
-from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.messages.readings import MAX_NAME_LENGTH, Curve, Values
+from ehystream_connectors.messages.records import Answer, Reading, Rejected
 
 TAG = "ehystream_command"
 # A part stays under a broker's default limit of 1 MB, with room for its envelope.
 PART_BYTES = 900_000
 # Parts wait in the sensor's state until the last one comes, so their number is bounded.
 MAX_PARTS = 64
+
+_FaultName = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 
 
 class Command(msgspec.Struct, tag_field=TAG, tag=str.lower, forbid_unknown_fields=True):
@@ -24,7 +26,7 @@ class Command(msgspec.Struct, tag_field=TAG, tag=str.lower, forbid_unknown_field
     sensor: Annotated[str, msgspec.Meta(min_length=1)]
 
     @property
-    def name(self) -> str:
+    def action(self) -> str:
         """The word for it in a record."""
         return type(self).__name__.lower()
 
@@ -49,21 +51,54 @@ class Remove(Command):
     """Forget the sensor, with its stored state and its metrics, and free its place."""
 
 
-class Teach(Command):
-    """Replace the reference with known-good curves, once the last part of a batch has come."""
+class Label(Command, omit_defaults=True):
+    """Say whether a curve is a fault. Give its `id`, its `episode` or its `values`."""
 
-    curves: list[Curve]
+    fault: bool
+    name: _FaultName | None = None
+    id: Annotated[str, msgspec.Meta(max_length=MAX_NAME_LENGTH)] | int | None = None
+    episode: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    values: Values | None = None
+    grid: list[float] | None = None
+
+    def __post_init__(self) -> None:
+        if sum(given is not None for given in (self.id, self.episode, self.values)) != 1:
+            raise ValueError("a label needs exactly one of `id`, `episode` and `values`")
+        if self.grid is not None and self.values is None:
+            raise ValueError("a label has a `grid` only with `values`")
+        _check_name_is_a_faults(self.fault, self.name)
+
+
+class TaughtCurve(Curve):
+    """A good curve, or with `fault` an example of a fault. A null is a missing sample."""
+
+    fault: bool = False
+    name: _FaultName | None = None
+
+    def __post_init__(self) -> None:
+        _check_name_is_a_faults(self.fault, self.name)
+
+
+def _check_name_is_a_faults(fault: bool, name: str | None) -> None:
+    if name is not None and not fault:
+        raise ValueError("only a fault has a `name`, so `fault` must be true")
+
+
+class Teach(Command):
+    """Replace the reference with known curves, once the last part of a batch has come."""
+
+    curves: list[TaughtCurve]
     freeze: bool = False
     batch: Annotated[str, msgspec.Meta(max_length=64)] = ""
     part: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTS)] = 1
     parts: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTS)] = 1
 
 
-AnyCommand = Accept | Freeze | Unfreeze | Reset | Remove | Teach
+AnyCommand = Accept | Freeze | Unfreeze | Reset | Remove | Label | Teach
 
 _MARK = f'"{TAG}"'.encode()
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
-_CURVE = msgspec.json.Decoder(Curve)
+_CURVE = msgspec.json.Decoder(TaughtCurve)
 _DECODER: msgspec.json.Decoder[AnyCommand] = msgspec.json.Decoder(AnyCommand)
 
 
@@ -77,13 +112,16 @@ def decode(value: bytes) -> AnyCommand | None:
         raise Rejected("bad_command", str(error)) from None
 
 
-def teaching(sensor: str, readings: Iterable[Reading], *, freeze: bool = False) -> list[Teach]:
-    """Split good curves into commands that each fit a Kafka record. Send them in order."""
-    parts: list[list[Curve]] = [[]]
+def teaching(
+    sensor: str, examples: Iterable[tuple[Reading, Answer]], *, freeze: bool = False
+) -> list[Teach]:
+    """Split known curves into commands that each fit a Kafka record. Send them in order."""
+    parts: list[list[TaughtCurve]] = [[]]
     size = 0
     digest = hashlib.blake2s(digest_size=8)
-    for reading in readings:
-        data = encode({"values": reading.values, "grid": reading.grid})
+    for reading, answer in examples:
+        label = {"fault": bool(answer), "name": fault_name(answer)}
+        data = encode({"values": reading.values, "grid": reading.grid, **label})
         if len(data) > PART_BYTES:
             raise Rejected(
                 "too_large",
@@ -103,6 +141,11 @@ def teaching(sensor: str, readings: Iterable[Reading], *, freeze: bool = False) 
         Teach(sensor, curves, freeze, digest.hexdigest(), number, len(parts))
         for number, curves in enumerate(parts, start=1)
     ]
+
+
+def fault_name(answer: Answer) -> str | None:
+    """The name in an answer, if it has one."""
+    return answer if isinstance(answer, str) else None
 
 
 def join(earlier: Teach | None, later: Teach) -> Teach:

@@ -11,9 +11,9 @@ Item = Reading | Sample | AnyCommand
 class Decoder:
     """Reads records under the field mapping of the settings, which commands bypass."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, label_field: str = "") -> None:
         self._max_bytes = settings.max_record_bytes
-        self._decode_data = mapping.decoder(settings)
+        self._decode_data = mapping.decoder(settings, label_field)
 
     def decode(self, record: Record) -> Item:
         """The curve, sample or command in a record. Raises Rejected."""

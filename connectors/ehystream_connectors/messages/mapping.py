@@ -17,12 +17,13 @@ _ANY = msgspec.json.Decoder()
 _Name = str | int | None
 
 
-def decoder(settings: Settings) -> Decoder:
+def decoder(settings: Settings, label_field: str = "") -> Decoder:
     """What reads a record's screened bytes: the native decoder unless a setting asks for more."""
     paths = (settings.id_field, settings.time_field, settings.values_field, settings.grid_field)
-    if settings.cut == "none" and not any((*paths, settings.sensor_field, settings.channel)):
+    is_mapped = any((*paths, settings.sensor_field, settings.channel, label_field))
+    if settings.cut == "none" and not is_mapped:
         return readings.decode
-    return _Mapping(settings).decode
+    return _Mapping(settings, label_field).decode
 
 
 def _with_gaps(node: Any) -> Any:
@@ -52,14 +53,22 @@ class _Field:
             found = self._path.search(document)
             if found is None and self._required and not nullable:
                 raise ValueError("the record has nothing there")
+        except (ValueError, TypeError, OverflowError) as error:
+            raise self._rejection(error) from None
+        return self.convert(found, kind)
+
+    def convert(self, found: Any, kind: Any) -> Any:
+        try:
             return msgspec.convert(found, kind, strict=False)
         except (ValueError, TypeError, OverflowError, msgspec.ValidationError) as error:
-            detail = f"{self._label}: {error}"[: json_records.MAX_DETAIL]
-            raise Rejected("bad_field", detail) from None
+            raise self._rejection(error) from None
+
+    def _rejection(self, error: Exception) -> Rejected:
+        return Rejected("bad_field", f"{self._label}: {error}"[: json_records.MAX_DETAIL])
 
 
 class _Mapping:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, label_field: str) -> None:
         if settings.channel and settings.values_field:
             raise SettingsError("give values_field or channel, not both")
         self._cut = settings.cut
@@ -70,6 +79,10 @@ class _Mapping:
         default = "values" if settings.cut == "none" else "value"
         self._values = _Field("values_field", settings.values_field, default)
         self._channels = {name: _Field("channel", p) for name, p in settings.channel.items()}
+        self._label = _Field("--label-field", label_field) if label_field else None
+        # A label may lie in a sample's object of channels, and is then no channel.
+        parent, _, key = label_field.rpartition(".")
+        self._label_key = key.strip('"') if parent == (settings.values_field or default) else None
 
     def decode(self, value: bytes, record: Record) -> Reading | Sample:
         document = json_records.parse(value, _ANY)
@@ -82,9 +95,11 @@ class _Mapping:
         stated = self._time.find(document, str | float | None)
         # Samples of one cycle often share their records' millisecond, so that cannot order them.
         time = readings.time_of(stated, Record(None) if self._cut == "cycle" else record)
+        labels = self._labels(document)
         if self._cut == "none":
             name = record.position if id_ is None else id_
-            return Reading(sensor, name, time, *self._curve(document).arrays(), record.position)
+            curve = self._curve(document).arrays()
+            return Reading(sensor, name, time, *curve, record.position, labels)
         values = self._sample(document)
         for name in (id_ or "", *values):
             readings.check_name("an id or a channel's name", name)
@@ -92,13 +107,21 @@ class _Mapping:
         if grid is not None and not math.isfinite(grid):
             raise Rejected("bad_sample", "the sample's position is not finite")
         moment = None if time is None else times.parse(time)
-        return Sample(sensor, id_, moment, values, grid, record.position)
+        return Sample(sensor, id_, moment, values, grid, record.position, labels)
+
+    def _labels(self, document: Any) -> tuple[str, ...]:
+        if self._label is None:
+            return ()
+        found = self._label.find(document, str | bool | int | float | None, nullable=True)
+        if found is None:
+            return ()
+        return (str(found).lower() if isinstance(found, bool) else str(found),)
 
     def _curve(self, document: Any) -> readings.Curve:
         if self._channels:
             values = {n: f.find(document, readings.Samples) for n, f in self._channels.items()}
         else:
-            values = self._values.find(document, readings.Curve.__annotations__["values"])
+            values = self._values.find(document, readings.Values)
         return readings.Curve(values, self._grid.find(document, list[float] | None))
 
     def _sample(self, document: Any) -> dict[str, float]:
@@ -106,6 +129,12 @@ class _Mapping:
             found = {
                 n: f.find(document, float | None, nullable=True) for n, f in self._channels.items()
             }
+        elif self._label_key:
+            fields = self._values.find(document, dict[str, Any])
+            found = self._values.convert(
+                {name: value for name, value in fields.items() if name != self._label_key},
+                dict[str, float | None],
+            )
         else:
             found = self._values.find(
                 document, float | dict[str, float | None] | None, nullable=True

@@ -27,6 +27,8 @@ class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False)
     region: tuple[float, float] | None = None
     summary: str | None = None
     evidence: Evidence | None = None
+    resembles: str | None = None
+    episode: int | None = None
 
 
 class EventMessage(msgspec.Struct, kw_only=True):
@@ -73,6 +75,8 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
             region=verdict.region,
             summary=verdict.summary,
             evidence=verdict.evidence,
+            resembles=verdict.resembles,
+            episode=verdict.episode,
         )
     ]
     for event in verdict.events:

@@ -13,12 +13,13 @@ from ehystream_connectors.messages.records import DEFAULT_SENSOR, Array, Reading
 MAX_NAME_LENGTH = 256
 
 Samples = list[float | None]
+Values = list[float | Samples | None] | dict[str, Samples]
 
 
 class Curve(msgspec.Struct, omit_defaults=True):
     """The samples of one cycle. A null is a missing sample."""
 
-    values: list[float | Samples | None] | dict[str, Samples]
+    values: Values
     grid: list[float] | None = None
 
     def arrays(self) -> tuple[Array | dict[str, Array], Array | None]:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 DEFAULT_SENSOR = "default"
 
 Array = NDArray[np.float64]
+# What is known of a curve: False if it is good, True if it is a fault, or else the fault's name.
+Answer = bool | str
 Reason = Literal[
     "too_large",
     "too_deep",
@@ -35,7 +37,10 @@ class Record(msgspec.Struct, gc=False):
 
 @dataclass(slots=True)
 class Reading:
-    """A decoded curve. NaN is a missing sample, and `position` is its place in the source."""
+    """A decoded curve. NaN is a missing sample, and `position` is its place in the source.
+
+    `labels` is what a file's label field holds for it, as written. Its samples may differ in that.
+    """
 
     sensor: str
     id: str
@@ -43,6 +48,7 @@ class Reading:
     values: Array | dict[str, Array]
     grid: Array | None = None
     position: str = ""
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
@@ -55,6 +61,7 @@ class Sample:
     values: dict[str, float]
     grid: float | None = None
     position: str = ""
+    labels: tuple[str, ...] = ()
 
 
 class Rejected(ValueError):

@@ -69,6 +69,8 @@ class Metrics:
         self._events = dict.fromkeys(get_args(get_type_hints(EventMessage)["type"]), 0)
         self._rejects = dict.fromkeys(get_args(Reason), 0)
         self._incidents = dict.fromkeys(get_args(Incident), 0)
+        self._labels = {"fault": 0, "good": 0}
+        self._episodes = 0
         self._lag: dict[int, int] = {}
         self._scoring = _Histogram(_SCORING_BUCKETS)
         self._delay = _Histogram(_DELAY_BUCKETS)
@@ -81,6 +83,8 @@ class Metrics:
         """Count a verdict or an event."""
         if isinstance(message, VerdictMessage):
             self._curves[message.status] += 1
+            if message.episode is not None:
+                self._episodes += self._sensors.begins_episode(message)
             self._sensors.verdict(message)
         else:
             self._events[message.type] += 1
@@ -89,6 +93,10 @@ class Metrics:
     def forget(self, sensor: str) -> None:
         """End a removed sensor's series. The replica's totals keep what it counted."""
         self._sensors.forget(sensor)
+
+    def labelled(self, *, fault: bool) -> None:
+        """Count a label that a detector has taken."""
+        self._labels["fault" if fault else "good"] += 1
 
     def reject(self, reason: Reason) -> None:
         """Count a record that could not be used."""
@@ -114,6 +122,10 @@ class Metrics:
         """The series of one scrape, apart from those about sensors."""
         yield _counter("curves", "Curves by verdict.", "status", self._curves)
         yield _counter("events", "Changes of a sensor's reference.", "type", self._events)
+        yield CounterMetricFamily(
+            "ehystream_episodes", "Runs of flags that belong together.", value=self._episodes
+        )
+        yield _counter("labels", "Labels taken, by answer.", "answer", self._labels)
         yield _counter("rejects", "Records that could not be used.", "reason", self._rejects)
         yield _counter("incidents", "Incidents that the service survived.", "kind", self._incidents)
         yield CounterMetricFamily(

@@ -39,6 +39,7 @@ class _Row:
     pause: float | None = None
     score: float | None = None
     threshold: float | None = None
+    episode: int | None = None
     events: dict[str, float] = field(default_factory=dict)
 
 
@@ -78,7 +79,13 @@ class SensorSeries:
         else:
             flagged = message.status == "outlier"
             row.flags += flagged
+            row.episode = message.episode or row.episode
             row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
+
+    def begins_episode(self, flag: VerdictMessage) -> bool:
+        """Whether a flag that has not been noted yet is the first one seen of its episode."""
+        row = self._rows.get(flag.sensor)
+        return row is None or row.episode != flag.episode
 
     def event(self, message: EventMessage) -> None:
         """Note a change of a sensor's reference."""

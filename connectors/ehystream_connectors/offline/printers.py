@@ -28,7 +28,8 @@ class Csv:
     """A row a verdict. Events do not fit its columns and are left out."""
 
     _PLAIN = ("sensor", "id", "time", "status", "score", "threshold", "p_value", "kind", "channel")
-    _COLUMNS = (*_PLAIN, "region_start", "region_end", "summary", *Indices._fields)
+    _LAST = ("resembles", "episode")
+    _COLUMNS = (*_PLAIN, "region_start", "region_end", "summary", *Indices._fields, *_LAST)
 
     def __init__(self) -> None:
         self._writer = csv.DictWriter(sys.stdout, self._COLUMNS)
@@ -41,7 +42,8 @@ class Csv:
         if not self._started:
             self._writer.writeheader()
             self._started = True
-        row: dict[str, Any] = {name: getattr(message, name) for name in (*self._PLAIN, "summary")}
+        copied = (*self._PLAIN, "summary", *self._LAST)
+        row: dict[str, Any] = {name: getattr(message, name) for name in copied}
         row["region_start"], row["region_end"] = message.region or (None, None)
         row |= message.indices or {}
         self._writer.writerow(

@@ -13,12 +13,13 @@ from ehystream.errors import SnapshotError
 from ehystream_connectors import files
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.files import CommandRecord
+from ehystream_connectors.files import NO_LABELS, CommandRecord, LabelField
+from ehystream_connectors.files.labels import LabelOptions
 from ehystream_connectors.messages.output import VerdictMessage
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.teaching import Teacher
-from ehystream_connectors.pipeline import Pipeline, file_curves
+from ehystream_connectors.pipeline import Pipeline, teaching_file
 from ehystream_connectors.web.report import Report
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Replay:
         self._pipeline = Pipeline(settings)
         self._counts: Counter[str] = Counter()
         self._teacher: Teacher | None = None
+        self._label_field = NO_LABELS
 
     def load(self, path: Path) -> None:
         """Start from the state of an earlier run."""
@@ -51,17 +53,16 @@ class Replay:
         """Keep the state for a later run."""
         state_file.save(self._pipeline, path)
 
-    def teach(self, path: Path, *, freeze: bool) -> None:
-        """Fit the sensors' references to a file of good curves."""
-        readings = []
-        for item in file_curves.read(path, self._settings):
-            if isinstance(item, Rejected):
-                self._skip(path, item.position, item)
-            else:
-                readings.append(item)
-        if not readings:
+    def teach(self, path: Path, labels: LabelOptions, *, freeze: bool) -> None:
+        """Fit the sensors' references to a file of good curves, which may hold labelled faults."""
+        examples = teaching_file.read(
+            path, self._settings, labels, lambda error: self._skip(path, error.position, error)
+        )
+        if not examples:
             raise Failure(f"{path}: there is no usable curve to teach")
-        self._teacher = Teacher(self._pipeline, readings, freeze=freeze)
+        self._teacher = Teacher(self._pipeline, examples, freeze=freeze)
+        # The file to judge may have the same column, which is then no sample either.
+        self._label_field = LabelField(labels.field, required=False)
 
     def judge(self, path: Path, form: str, report_path: Path | None) -> None:
         """Print the verdicts as they come, then a summary on standard error."""
@@ -92,7 +93,7 @@ class Replay:
     def _readings(self, path: Path) -> Iterator[Reading]:
         """Give the pipeline each record as the service would, and yield the curves to judge."""
         sampled: dict[str, None] = {}
-        for record in files.read(path, self._settings):
+        for record in files.read(path, self._settings, self._label_field):
             if isinstance(record, Rejected):
                 self._skip(path, record.position, record)
                 continue

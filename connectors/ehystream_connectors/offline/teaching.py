@@ -1,12 +1,13 @@
-"""Teaches the sensors of a replay from a file of good curves."""
+"""Teaches the sensors of a replay from a file of good curves and labelled faults."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
 
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.messages.records import DEFAULT_SENSOR, Reading, Rejected
+from ehystream_connectors.messages.records import DEFAULT_SENSOR, Rejected
 from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.pipeline.teaching_file import Example
 
 log = logging.getLogger(__name__)
 
@@ -14,12 +15,12 @@ log = logging.getLogger(__name__)
 class Teacher:
     """Teaches each sensor its own curves at once. Those that name none teach all other sensors."""
 
-    def __init__(self, pipeline: Pipeline, readings: Iterable[Reading], *, freeze: bool) -> None:
+    def __init__(self, pipeline: Pipeline, examples: Iterable[Example], *, freeze: bool) -> None:
         self._pipeline = pipeline
         self._freeze = freeze
-        by_sensor: defaultdict[str, list[Reading]] = defaultdict(list)
-        for reading in readings:
-            by_sensor[reading.sensor].append(reading)
+        by_sensor: defaultdict[str, list[Example]] = defaultdict(list)
+        for reading, answer in examples:
+            by_sensor[reading.sensor].append((reading, answer))
         self._unnamed = by_sensor.pop(DEFAULT_SENSOR, [])
         self._visited = set(by_sensor)
         for sensor, curves in by_sensor.items():
@@ -35,8 +36,10 @@ class Teacher:
         else:
             log.warning("sensor %r is not taught: the teaching file has no curve of it", sensor)
 
-    def _teach(self, sensor: str, curves: list[Reading]) -> None:
+    def _teach(self, sensor: str, examples: list[Example]) -> None:
+        curves = [(reading.values, reading.grid) for reading, _ in examples]
+        answers = [answer for _, answer in examples]
         try:
-            self._pipeline.teach(sensor, [(r.values, r.grid) for r in curves], freeze=self._freeze)
+            self._pipeline.teach(sensor, curves, freeze=self._freeze, answers=answers)
         except Rejected as error:
             raise Failure(str(error)) from None

@@ -5,19 +5,21 @@ its sensor's open curve, and passes on a curve that is whole. `judge` gives that
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import msgspec
 
 from ehystream.detector import Detector
-from ehystream.errors import CurveError
+from ehystream.errors import CurveError, LabelError
 from ehystream.fleet import Fleet, FleetFullError, SensorStatus
 from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.messages import commands, output, readings
 from ehystream_connectors.messages.commands import (
     AnyCommand,
     Freeze,
+    Label,
     Remove,
     Reset,
     Teach,
@@ -25,7 +27,15 @@ from ehystream_connectors.messages.commands import (
 )
 from ehystream_connectors.messages.decoding import Decoder, Item
 from ehystream_connectors.messages.output import Message
-from ehystream_connectors.messages.records import Array, Reading, Reason, Record, Rejected, Sample
+from ehystream_connectors.messages.records import (
+    Answer,
+    Array,
+    Reading,
+    Reason,
+    Record,
+    Rejected,
+    Sample,
+)
 from ehystream_connectors.pipeline import sensor_state
 from ehystream_connectors.pipeline.samples import Cutter
 from ehystream_connectors.pipeline.sensor_state import SensorState
@@ -35,6 +45,7 @@ log = logging.getLogger(__name__)
 
 # What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
 _STRUCTURAL = ("window", "method", "warmup")
+_IMMEDIATE = ("false_alarm_rate", "adopt", "tolerance")
 
 
 class Pipeline:
@@ -91,11 +102,11 @@ class Pipeline:
     def judge(self, reading: Reading) -> list[Message]:
         """A curve's verdict, followed by its events. Raises Rejected."""
         readings.check_name("id", reading.id)
-        if isinstance(reading.values, dict):
-            for channel in reading.values:
-                readings.check_name("a channel's name", channel)
+        _check_channel_names(reading.values)
         try:
-            verdict = self._fleet.update(reading.sensor, reading.values, reading.grid)
+            verdict = self._fleet.update(
+                reading.sensor, reading.values, reading.grid, id=reading.id
+            )
         except (CurveError, FleetFullError) as error:
             raise _rejection(error) from None
         progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
@@ -111,18 +122,42 @@ class Pipeline:
         curves: Sequence[tuple[Array | dict[str, Array], Array | None]],
         *,
         freeze: bool,
+        answers: Sequence[Answer] | None = None,
     ) -> None:
-        """Fit a sensor's reference to good values and their grids, or raise Rejected."""
+        """Fit a sensor's reference to values and their grids, or raise Rejected.
+
+        The curves are good, except those that `answers` calls faults.
+        """
         readings.check_name("sensor", sensor)
-        taught = self._fleet.factory(sensor)
-        try:
-            with self._fleet.detector(sensor):
-                taught.teach([c[0] for c in curves], grids=[c[1] for c in curves], freeze=freeze)
-        except (CurveError, FleetFullError) as error:
-            reason: Reason = "bad_command" if isinstance(error, CurveError) else "too_many_sensors"
-            raise Rejected(reason, f"cannot teach {sensor!r}: {error}") from None
-        self._fleet.put(sensor, taught)
-        log.info("sensor %r: taught from %d curves", sensor, len(curves))
+        values, grids = [c[0] for c in curves], [c[1] for c in curves]
+        with self._commanded(sensor, "teach") as detector:
+            stored = {name: getattr(detector, name) for name in _STRUCTURAL}
+            self._assign_settings(sensor, detector, _STRUCTURAL)
+            try:
+                detector.teach(values, grids=grids, freeze=freeze, labels=answers)
+            except (CurveError, LabelError):
+                for name, value in stored.items():
+                    setattr(detector, name, value)
+                raise
+        faults = sum(map(bool, answers or ()))
+        among = f", {faults} of them faults" if faults else ""
+        log.info("sensor %r: taught from %d curves%s", sensor, len(curves), among)
+
+    def label(self, label: Label) -> None:
+        """Tell a sensor's detector what a curve or an episode was, or raise Rejected."""
+        values = grid = None
+        if label.values is not None:
+            values, grid = readings.Curve(label.values, label.grid).arrays()
+            _check_channel_names(values)
+        with self._commanded(label.sensor, "label") as detector:
+            detector.label(
+                values,
+                fault=label.fault,
+                name=label.name,
+                grid=grid,
+                id=None if label.id is None else str(label.id),
+                episode=label.episode,
+            )
 
     def __contains__(self, sensor: str) -> bool:
         return sensor in self._fleet
@@ -144,15 +179,14 @@ class Pipeline:
     def restore(self, sensor: str, data: bytes) -> None:
         """Take up a snapshot, or raise SnapshotError or NewerFormatError and change nothing.
 
-        The current `false_alarm_rate` and `adopt` apply at once. A sensor stored with another
-        window, method or warm-up keeps those, with a warning, until it is reset or taught: a
-        mistake in a settings file must not erase what a plant has learnt.
+        The current `false_alarm_rate`, `adopt` and `tolerance` apply at once. A sensor stored with
+        another window, method or warm-up keeps those, with a warning, until it is reset or taught:
+        a mistake in a settings file must not erase what a plant has learnt.
         """
         state = sensor_state.load(sensor, data)
         detector = Detector.from_bytes(state.detector)
         wanted = self.settings.for_sensor(sensor)
-        detector.false_alarm_rate = wanted.false_alarm_rate
-        detector.adopt = wanted.adopt
+        self._assign_settings(sensor, detector, _IMMEDIATE)
         if mismatches := [
             f"{name} {getattr(detector, name)} (the setting is {getattr(wanted, name)})"
             for name in _STRUCTURAL
@@ -172,6 +206,22 @@ class Pipeline:
         if state.teaching:
             self._teachings[sensor] = msgspec.msgpack.encode(state.teaching)
 
+    def _assign_settings(self, sensor: str, detector: Detector, names: Sequence[str]) -> None:
+        wanted = self.settings.for_sensor(sensor)
+        for name in names:
+            setattr(detector, name, getattr(wanted, name))
+
+    @contextmanager
+    def _commanded(self, sensor: str, action: str) -> Iterator[Detector]:
+        """Lend a detector, new if need be, to a command. What it refuses raises Rejected."""
+        try:
+            with self._fleet.detector(sensor) as detector:
+                yield detector
+        except (CurveError, LabelError, FleetFullError) as error:
+            is_full = isinstance(error, FleetFullError)
+            reason: Reason = "too_many_sensors" if is_full else "bad_command"
+            raise Rejected(reason, f"cannot {action} {sensor!r}: {error}") from None
+
     def _add_sample(self, sample: Sample) -> Reading | None:
         if sample.sensor in self._fleet:
             return self._cutter.add(sample)
@@ -184,13 +234,18 @@ class Pipeline:
         if isinstance(command, Teach):
             self._add_teaching_part(command)
             return
-        if sensor not in self._fleet:
+        brings_curve = isinstance(command, Label) and command.values is not None
+        if sensor not in self._fleet and not brings_curve:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
-        if isinstance(command, Reset | Remove):
+        if isinstance(command, Label):
+            self.label(command)
+        elif isinstance(command, Reset | Remove):
             self._cutter.drop(sensor)
             self._teachings.pop(sensor, None)
             if isinstance(command, Reset):
-                self._fleet.put(sensor, self._fleet.factory(sensor))
+                with self._fleet.detector(sensor) as detector:
+                    self._assign_settings(sensor, detector, _STRUCTURAL)
+                    detector.reset()
             else:
                 self._fleet.drop(sensor)
         else:
@@ -202,7 +257,7 @@ class Pipeline:
                 elif not detector.accept():
                     log.warning("sensor %r: accept changed nothing: it has no run of flags", sensor)
                     return
-        log.info("sensor %r: %s done", sensor, command.name)
+        log.info("sensor %r: %s done", sensor, command.action)
 
     def _teaching(self, sensor: str) -> Teach | None:
         """The parts of a teaching that have come so far, joined into one."""
@@ -217,7 +272,15 @@ class Pipeline:
                 self._teachings[sensor] = msgspec.msgpack.encode(joined)
         else:
             self._teachings.pop(sensor, None)
-            self.teach(sensor, [curve.arrays() for curve in joined.curves], freeze=joined.freeze)
+            curves = [curve.arrays() for curve in joined.curves]
+            answers = [curve.name or curve.fault for curve in joined.curves]
+            self.teach(sensor, curves, freeze=joined.freeze, answers=answers)
+
+
+def _check_channel_names(values: Array | dict[str, Array]) -> None:
+    if isinstance(values, dict):
+        for channel in values:
+            readings.check_name("a channel's name", channel)
 
 
 def _rejection(error: CurveError | FleetFullError) -> Rejected:
@@ -232,6 +295,7 @@ def _new_detector(settings: Settings) -> Detector:
         method=settings.method,
         warmup=settings.warmup,
         adopt=settings.adopt,
+        tolerance=settings.tolerance,
     )
 
 

@@ -12,8 +12,7 @@ import msgspec
 
 from ehystream.curves.parsing import MAX_CHANNELS
 from ehystream.storage.envelope import Envelope
-from ehystream_connectors.messages.commands import MAX_PARTS, Teach
-from ehystream_connectors.messages.readings import Curve
+from ehystream_connectors.messages.commands import MAX_PARTS, TaughtCurve, Teach
 from ehystream_connectors.pipeline import sensor_state_format_1
 from ehystream_connectors.pipeline.samples import OpenCurve
 
@@ -55,6 +54,12 @@ class _OpenCurve(msgspec.Struct, forbid_unknown_fields=True):
 class _TaughtCurve(msgspec.Struct, forbid_unknown_fields=True):
     values: list[float | list[float | None] | None] | dict[str, list[float | None]]
     grid: list[float] | None = None
+    fault: bool = False
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.name is not None and not self.fault:
+            raise ValueError("a good curve of the unfinished teaching has a fault's name")
 
 
 class _Teaching(msgspec.Struct, forbid_unknown_fields=True):
@@ -128,10 +133,10 @@ def _load_open_curve(stored: _OpenCurve) -> OpenCurve:
 
 
 def _dump_teaching(teaching: Teach) -> _Teaching:
-    curves = [_TaughtCurve(curve.values, curve.grid) for curve in teaching.curves]
+    curves = [_TaughtCurve(c.values, c.grid, c.fault, c.name) for c in teaching.curves]
     return _Teaching(teaching.batch, teaching.part, teaching.parts, teaching.freeze, curves)
 
 
 def _load_teaching(sensor: str, stored: _Teaching) -> Teach:
-    curves = [Curve(curve.values, curve.grid) for curve in stored.curves]
+    curves = [TaughtCurve(c.values, c.grid, c.fault, c.name) for c in stored.curves]
     return Teach(sensor, curves, stored.freeze, stored.batch, stored.part, stored.parts)

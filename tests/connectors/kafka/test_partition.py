@@ -38,9 +38,11 @@ def test_crashes_keep_the_open_curve_of_a_sample_stream():
 
 
 def test_state_traffic_stays_below_input_traffic_and_replay_stays_short():
-    log = Log().run(1200)
-    assert 0 < sum(len(record.value) for record in log.state) < 0.7 * sum(map(len, VALUES))
-    assert json.loads(log.committed.metadata)["replay_from"] > 600
+    """Each sensor sends nearly five times the 256 curves that its snapshot holds for labels."""
+    values = [encode(curve) for curve in islice(curves(sensors=4), 4800)]
+    log = Log().run(4800, values=values)
+    assert 0 < sum(len(record.value) for record in log.state) < 0.7 * sum(map(len, values))
+    assert json.loads(log.committed.metadata)["replay_from"] > 2400
 
 
 def snapshots_in_each_commit(partition, polls):
@@ -53,8 +55,8 @@ def snapshots_in_each_commit(partition, polls):
 
 def test_sensors_that_started_together_are_saved_in_turn():
     source = enumerate(map(encode, curves(sensors=20)))
-    rounds = ([consumed(*pair) for pair in islice(source, 20)] for _ in range(150))
-    commits = list(snapshots_in_each_commit(Partition(0, SETTINGS, pytest.fail), rounds))[64:]
+    rounds = ([consumed(*pair) for pair in islice(source, 20)] for _ in range(600))
+    commits = list(snapshots_in_each_commit(Partition(0, SETTINGS, pytest.fail), rounds))[256:]
     assert max(map(len, commits)) == 1
     saved = [key for keys in commits for key in keys]
     assert len(set(saved[:20])) == 20

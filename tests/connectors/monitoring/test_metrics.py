@@ -14,6 +14,7 @@ from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
 from tests.support.pipeline import command, feed, records, waves
 from tests.support.prometheus import program
+from tests.support.verdicts import flag
 
 
 class Plant:
@@ -224,3 +225,16 @@ def test_a_removed_sensor_starts_afresh_even_if_no_scrape_saw_it_gone():
     plant.send("a", waves(2))
     assert plant.value("sensor_curves_total", sensor="a") == 2
     assert plant.value("curves_total", status="warming") == 12
+
+
+def test_episodes_and_labels_are_counted_from_zero():
+    plant = Plant()
+    assert plant.value("episodes_total") == plant.value("labels_total", answer="good") == 0
+    for sensor in "ab":
+        plant.send(sensor, waves(1))
+    for sensor, episode in ("a", 1), ("b", 1), ("a", 1), ("a", 2):
+        plant.metrics.observe(flag(sensor, episode=episode))
+        plant.judge(sensor, "normal")
+    plant.metrics.labelled(fault=True)
+    assert plant.value("episodes_total") == 3
+    assert [plant.value("labels_total", answer=a) for a in ("fault", "good")] == [1, 0]

@@ -11,7 +11,7 @@ from tests.support.pipeline import command, feed, record, records, waves
 
 
 def teaching(curves, freeze=False):
-    good = [Reading("ignored", "", None, curve) for curve in curves]
+    good = [(Reading("ignored", "", None, curve), False) for curve in curves]
     return [Record(output.encode(part)) for part in commands.teaching("a", good, freeze=freeze)]
 
 
