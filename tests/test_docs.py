@@ -20,7 +20,7 @@ from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.config.sources import DEFINITIONS, load
 from ehystream_connectors.messages.records import Record
 from ehystream_connectors.pipeline import Pipeline, file_curves
-from tests.support.pipeline import command_line, records, waves
+from tests.support.pipeline import command_line, labelled_waves, records, waves
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -103,11 +103,26 @@ def test_commands_on_files_run(line, monkeypatch, capsys):
     curves = waves(60)
     np.savetxt("curves.csv", curves, delimiter=",")
     Path("curves.jsonl").write_bytes(b"\n".join(record.value for record in records(curves)))
+    write_labelled_files()
     hours = pd.date_range("2026-01-05", periods=240, freq="h", name="time")
     pd.Series(curves[:10, :24].ravel(), hours, name="load").to_csv("load.csv")
     outcome = command_line(monkeypatch, capsys)(*line.split()[1:])
     assert outcome.status == 0, outcome.err
     assert all(Path(word).stat().st_size for word in line.split() if word.endswith(".html"))
+
+
+@pytest.mark.parametrize("line", uses("ehystream", "evaluate"))
+def test_evaluations_run(line, monkeypatch, capsys):
+    write_labelled_files()
+    outcome = command_line(monkeypatch, capsys)(*line.split()[1:])
+    assert outcome.status == 0, outcome.err
+    assert "3 of 3 (100%)" in outcome.out
+
+
+def write_labelled_files():
+    curves, is_fault = labelled_waves(120)
+    labels = {"result": np.where(is_fault, "NOK", "OK"), "ok": ~is_fault}
+    pd.DataFrame(curves).add_prefix("t").assign(**labels).to_csv("rejects.csv", index=False)
 
 
 def test_every_command_has_valid_flags_and_variables():

@@ -45,9 +45,18 @@ def quality(scores: Scores, flagged: Flags, is_fault: Flags) -> Quality:
     return Quality(auc, average_precision, recall, false_alarms, mcc)
 
 
+def precision_recall(scores: Scores, is_fault: Flags) -> tuple[Scores, Scores]:
+    """The precision and the recall at each threshold that catches another fault, highest first."""
+    if not is_fault.any():
+        return np.empty(0), np.empty(0)
+    hits, misses = _counts_above(scores, is_fault)
+    gains = np.diff(hits, prepend=0) > 0
+    return (hits / (hits + misses))[gains], hits[gains] / is_fault.sum()
+
+
 def _counts_above(scores: Scores, is_fault: Flags) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """For each distinct score, from the highest: the faults and the good curves that reach it."""
     order = np.argsort(-scores, kind="stable")
     ends = np.flatnonzero(np.diff(scores[order], append=-np.inf))
-    hits = np.cumsum(is_fault[order])[ends]
-    return hits, ends + 1 - hits
+    hits = np.cumsum(is_fault[order], dtype=np.int64)[ends]
+    return hits, (ends + 1 - hits).astype(np.int64)

@@ -8,7 +8,7 @@ from typing import Literal
 import msgspec
 
 
-def render(name: Literal["page", "report"], data: object = None) -> bytes:
+def render(name: Literal["page", "report", "evaluation"], data: object = None) -> bytes:
     """Return the named document, carrying `data` as JSON for its script.
 
     Its content security policy lets nothing run or load but its own script and style.

@@ -1,41 +1,22 @@
 """One self-contained HTML file about a run over a file."""
 
-import heapq
 import random
 from collections import Counter
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from ehystream_connectors.messages.output import Message, VerdictMessage, encode
 from ehystream_connectors.messages.records import Reading
 from ehystream_connectors.web import document
-from ehystream_connectors.web.thinning import extremes
+from ehystream_connectors.web.thinning import channels, trace
+from ehystream_connectors.web.top_items import TopItems
 
 # Together these keep a report to about 10 MB, which a browser draws at once, for any input.
 MAX_FLAGS = 500  # the strongest, each with its curve and reason
 MAX_EVENTS = 500  # the latest
 MAX_POINTS = 5000  # a random sample of the scores and indices
 MAX_TRACES = 400  # a random sample of the curves that were not flagged, a channel counting as one
-
-
-class _Top:
-    """The items of highest priority, with their sensors."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._heap: list[tuple[float, int, str, dict[str, Any]]] = []
-
-    def admits(self, priority: float) -> bool:
-        return len(self._heap) < self._size or priority > self._heap[0][0]
-
-    def add(self, priority: float, arrival: int, sensor: str, item: dict[str, Any]) -> None:
-        push = heapq.heappush if len(self._heap) < self._size else heapq.heappushpop
-        push(self._heap, (priority, arrival, sensor, item))
-
-    def items(self) -> list[tuple[int, str, dict[str, Any]]]:
-        return [kept[1:] for kept in self._heap]
 
 
 class Report:
@@ -48,8 +29,8 @@ class Report:
         self._arrivals = 0
         self._curves: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
-        self._flags, self._events = _Top(MAX_FLAGS), _Top(MAX_EVENTS)
-        self._points, self._traces = _Top(MAX_POINTS), _Top(MAX_TRACES)
+        self._flags, self._events = TopItems(MAX_FLAGS), TopItems(MAX_EVENTS)
+        self._points, self._traces = TopItems(MAX_POINTS), TopItems(MAX_TRACES)
 
     def add(self, reading: Reading, messages: list[Message]) -> None:
         """Take a curve and the messages that it gave."""
@@ -93,23 +74,14 @@ class Report:
         self._points.add(self._random.random(), self._arrivals, sensor, point)
 
     def _add_traces(self, reading: Reading) -> None:
-        values = reading.values
-        if isinstance(values, dict):
-            channels: dict[Any, Any] = values
-        else:
-            channels = (
-                {str(n): v for n, v in enumerate(values)} if values.ndim > 1 else {"": values}
-            )
-        for channel, curve in channels.items():
+        for channel, curve in channels(reading).items():
             priority = self._random.random()
             if not self._traces.admits(priority):
                 continue
-            present = np.flatnonzero(np.isfinite(curve))
-            at = present[extremes(curve[present])]
-            grid = at if reading.grid is None else reading.grid[at]
-            trace = {"channel": channel, "grid": grid.tolist(), "curve": curve[at].tolist()}
             self._arrivals += 1
-            self._traces.add(priority, self._arrivals, reading.sensor, trace)
+            self._traces.add(
+                priority, self._arrivals, reading.sensor, trace(channel, curve, reading.grid)
+            )
 
 
 def _plain(message: Message) -> dict[str, Any]:

@@ -1,11 +1,29 @@
 """Shortens curves for drawing."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ehystream_connectors.messages.records import Array
+from ehystream_connectors.messages.records import Array, Reading
 
 POINTS = 128  # as many as a verdict's evidence has
+
+
+def channels(reading: Reading) -> dict[str, Array]:
+    """A curve's channels, under the names that verdicts give them. A lone one has the name ""."""
+    values = reading.values
+    if isinstance(values, dict):
+        return values
+    return {str(n): row for n, row in enumerate(values)} if values.ndim > 1 else {"": values}
+
+
+def trace(channel: str, curve: Array, grid: Array | None) -> dict[str, Any]:
+    """One channel as a page draws it: thinned, and without its gaps."""
+    present = np.flatnonzero(np.isfinite(curve))
+    at = present[extremes(curve[present])]
+    places = at if grid is None else grid[at]
+    return {"channel": channel, "grid": places.tolist(), "curve": curve[at].tolist()}
 
 
 def extremes(values: Array) -> NDArray[np.intp]:

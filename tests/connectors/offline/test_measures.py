@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score, matthews_corrcoef, roc_auc_score
 
-from ehystream_connectors.offline.measures import quality
+from ehystream_connectors.offline.measures import precision_recall, quality
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)
@@ -15,6 +15,8 @@ def test_the_measures_are_those_of_scikit_learn_with_ties_too(rows):
     found = quality(scores, flagged, is_fault)
     assert found.auc == pytest.approx(roc_auc_score(is_fault, scores))
     assert found.average_precision == pytest.approx(average_precision_score(is_fault, scores))
+    precision, recall = precision_recall(scores, is_fault)
+    assert np.diff(recall, prepend=0) @ precision == pytest.approx(found.average_precision)
     assert found.mcc == pytest.approx(matthews_corrcoef(is_fault, flagged))
     assert found.recall == flagged[is_fault].mean()
     assert found.false_alarms == flagged[~is_fault].mean()

@@ -54,6 +54,7 @@ def test_a_report_shows_what_the_command_found(command, ehystream, plant, page):
     page.locator("#scores a", has_text="c90:").click()
     expect(page.locator("#detail")).to_contain_text(re.compile("^c90.*'torque'"))
     expect(page.locator("#detail .title .soft")).to_have_text(MARKUP)
+    expect(page.locator("#detail .episode")).to_have_text(["episode 1"] * (command == "replay"))
     page.get_by_label("Sensor").select_option("plain")
     expect(page.get_by_label("Channel")).to_be_hidden()
     expect(page.locator("#curves path")).to_have_count(20)

@@ -11,6 +11,12 @@ const html = (tag, attributes, ...children) => fill(document.createElement(tag),
 const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+const inner = (id) => Math.max(280, byId(id).clientWidth - 32);
+const options = (select, pairs) => {
+  select.replaceChildren(...pairs.map(([value, text]) => html("option", { value }, text)));
+  select.hidden = pairs.length < 2;
+};
+
 const count = (n) => n.toLocaleString("en");
 const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const percent = (share) => `${(100 * share).toFixed(1)}%`;
@@ -125,6 +131,7 @@ function showEntry(target, entry, heading, subheading, permalink) {
   const about = [subheading, moment(entry.time)];
   target.replaceChildren(html("div", { class: "detail" },
     html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
+      entry.episode && html("span", { class: "episode" }, `episode ${entry.episode}`),
       html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [

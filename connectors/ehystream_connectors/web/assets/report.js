@@ -2,11 +2,6 @@
 
 const report = JSON.parse(byId("data").textContent);
 const style = (item) => (item.status === "outlier" ? "outlier" : "normal");
-const inner = (id) => Math.max(280, byId(id).clientWidth - 32);
-const options = (select, pairs) => {
-  select.replaceChildren(...pairs.map(([value, text]) => html("option", { value }, text)));
-  select.hidden = pairs.length < 2;
-};
 
 let sensor;
 

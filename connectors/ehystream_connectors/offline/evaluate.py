@@ -1,0 +1,119 @@
+"""A labelled file through the pipeline at several rates, without and with answers to its flags."""
+
+import logging
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+from rich.console import Console
+
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.files import CommandRecord
+from ehystream_connectors.files.labels import LabelOptions
+from ehystream_connectors.messages.commands import Label, fault_name
+from ehystream_connectors.messages.output import VerdictMessage
+from ehystream_connectors.messages.records import Answer, Reading, Rejected
+from ehystream_connectors.offline.evaluation_printers import HEADINGS, PRINTERS, caution, cells
+from ehystream_connectors.offline.labelled_file import LabelledFile
+from ehystream_connectors.offline.tally import Row, Tally
+from ehystream_connectors.pipeline import Pipeline
+from ehystream_connectors.web.evaluation_report import EvaluationReport
+
+log = logging.getLogger(__name__)
+
+# From a flag in a thousand good curves to one in fifty, around the default.
+RATES = (0.001, 0.005, 0.01, 0.02)
+
+
+def run(
+    path: Path,
+    settings: Settings,
+    labels: LabelOptions,
+    form: str,
+    *,
+    strict: bool,
+    report_file: Path | None,
+) -> None:
+    """Print each sensor's rows if there are several sensors, and then the rows for all."""
+    skipped: set[tuple[str, str]] = set()
+
+    def skip(error: Rejected) -> None:
+        if strict:
+            raise Failure(f"{path}, {error.position}: {error}")
+        if (error.position, error.reason) not in skipped:  # every run meets it again
+            skipped.add((error.position, error.reason))
+            log.warning("skipped %s, %s: %s", path, error.position, error)
+
+    rows: defaultdict[str | None, list[Row]] = defaultdict(list)
+    report = EvaluationReport(path.name, settings.false_alarm_rate) if report_file else None
+    console = Console(stderr=True, quiet=not sys.stderr.isatty())
+    with tempfile.TemporaryFile() as spool, console.status("reading") as status:
+        file = LabelledFile(path, settings, labels, spool, skip)
+        for rate, answers in product(sorted({*RATES, settings.false_alarm_rate}), (False, True)):
+            status.update(f"rate {rate:g}, {'with' if answers else 'without'} answers")
+            drawn = report if rate == settings.false_alarm_rate else None
+            tallies: defaultdict[str, Tally] = defaultdict(Tally)
+            for reading, verdict, answer in _judge(file, _at_rate(settings, rate), answers, skip):
+                tallies[reading.sensor].add(verdict, answer)
+                if drawn:
+                    drawn.add(reading, verdict, answer, answers=answers)
+            total = Tally.pooled(tallies.values())
+            if not total.judged:
+                raise Failure(f"{path}: no sensor got past its warm-up; try a lower --warmup")
+            by_sensor = tallies.items() if len(tallies) > 1 else ()
+            for sensor, tally in (*by_sensor, (None, total)):
+                rows[sensor].append(tally.row(sensor, rate, answers))
+                if drawn:
+                    drawn.add_precision_recall(sensor, *tally.precision_recall(), answers=answers)
+    PRINTERS[form]([row for own in rows.values() for row in own])
+    sys.stdout.flush()
+    _summarise(rows[None][0], total, file, len(skipped), form)
+    if report and report_file:
+        for sensor, own in rows.items():
+            report.add_table(sensor, [HEADINGS, *map(cells, own)], caution(own[0]))
+        report_file.write_bytes(report.render())
+
+
+def _at_rate(settings: Settings, rate: float) -> Settings:
+    sensors = {name: own | {"false_alarm_rate": rate} for name, own in settings.sensors.items()}
+    return replace(settings, false_alarm_rate=rate, sensors=sensors)
+
+
+def _judge(
+    file: LabelledFile, settings: Settings, answers: bool, skip: Callable[[Rejected], None]
+) -> Iterator[tuple[Reading, VerdictMessage, Answer | None]]:
+    """One run. With `answers`, each flag whose label is known is answered before the next curve."""
+    pipeline = Pipeline(settings)
+    for item in file:
+        try:
+            if isinstance(item, CommandRecord):
+                pipeline.take(item.command)
+                continue
+            verdict = pipeline.apply(item)[0]
+            assert isinstance(verdict, VerdictMessage)
+            answer = file.meanings.answer(item.labels)
+            if answers and answer is not None and verdict.status == "outlier":
+                pipeline.label(Label(item.sensor, bool(answer), fault_name(answer), id=item.id))
+        except Rejected as error:
+            error.position = item.position
+            skip(error)
+            continue
+        yield item, verdict, answer
+
+
+def _summarise(row: Row, total: Tally, file: LabelledFile, skipped: int, form: str) -> None:
+    log.info(
+        "judged: %d, faults: %d, good: %d, unknown: %d, skipped: %d",
+        *(row.curves, row.faults, row.good, row.curves - row.faults - row.good, skipped),
+    )
+    if total.warming_faults:
+        log.info("faults during a warm-up, which are not counted: %d", total.warming_faults)
+    if file.label_commands:
+        log.info("label commands in the file, which are left out: %d", file.label_commands)
+    if form != "table" and (text := caution(row)):
+        log.warning("%s", text)

@@ -1,0 +1,82 @@
+"""Prints the rows of an evaluation on standard output."""
+
+import csv
+import math
+import sys
+from collections.abc import Callable, Sequence
+from itertools import groupby
+
+from ehystream_connectors.messages import output
+from ehystream_connectors.monitoring.logs import printable
+from ehystream_connectors.offline.printers import spreadsheet_text
+from ehystream_connectors.offline.tally import ENOUGH_FAULTS, Row
+
+HEADINGS = (
+    "rate",
+    "answers",
+    "faults caught",
+    "false alarms",
+    "episodes/1000",
+    "AUC",
+    "average precision",
+)
+
+
+def cells(row: Row) -> list[str]:
+    """A row as people read it, under `HEADINGS`."""
+    return [
+        f"{row.false_alarm_rate:g}",
+        "with" if row.answers else "without",
+        f"{row.faults_caught:,} of {row.faults:,} ({row.recall:.0%})" if row.faults else "-",
+        f"{row.good_flagged:,} of {row.good:,} ({row.false_alarms:.2%})" if row.good else "-",
+        _number(row.episodes_per_thousand, 1),
+        _number(row.auc, 3),
+        _number(row.average_precision, 3),
+    ]
+
+
+def caution(row: Row) -> str | None:
+    """Why the figures of a row say little, if they do."""
+    if row.too_few_faults:
+        return (
+            f"Too few faults to tell how well they are caught: {row.faults} judged, "
+            f"and it takes at least {ENOUGH_FAULTS}."
+        )
+    if not row.good:
+        return "No judged curve is labelled good, so false alarms cannot be measured."
+    return None
+
+
+def _number(value: float, decimals: int) -> str:
+    return "-" if math.isnan(value) else f"{value:.{decimals}f}"
+
+
+def _table(rows: Sequence[Row]) -> None:
+    widths = [max(map(len, column)) for column in zip(HEADINGS, *map(cells, rows), strict=True)]
+    for number, (sensor, group) in enumerate(groupby(rows, lambda row: row.sensor)):
+        own = list(group)
+        title = "In all" if sensor is None else f"Sensor {printable(sensor)}"
+        print("\n" * (number > 0) + f"{title}: {own[0].curves:,} curves judged")
+        for line in HEADINGS, *map(cells, own):
+            print("  ".join(map(str.ljust, line, widths)).rstrip())
+        if text := caution(own[0]):
+            print(text)
+
+
+def _json_lines(rows: Sequence[Row]) -> None:
+    sys.stdout.buffer.writelines(output.encode(row._asdict()) + b"\n" for row in rows)
+
+
+def _csv(rows: Sequence[Row]) -> None:
+    writer = csv.writer(sys.stdout)
+    writer.writerow(Row._fields)
+    for sensor, *figures in rows:
+        known = (None if isinstance(v, float) and math.isnan(v) else v for v in figures)
+        writer.writerow([spreadsheet_text(str(sensor or "")), *known])
+
+
+PRINTERS: dict[str, Callable[[Sequence[Row]], None]] = {
+    "table": _table,
+    "jsonl": _json_lines,
+    "csv": _csv,
+}

@@ -1,0 +1,55 @@
+"""A labelled file, read once and kept on disk, so that even a pipe can be run many times."""
+
+import pickle
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
+
+from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.files import CommandRecord, LabelField
+from ehystream_connectors.files.labels import LabelOptions, Meanings
+from ehystream_connectors.messages.commands import Label
+from ehystream_connectors.messages.records import Reading, Rejected
+from ehystream_connectors.pipeline import file_curves
+
+
+class LabelledFile:
+    """A file's curves and commands in order. Label commands are left out, since they are answers.
+
+    `spool` is an unnamed temporary file, so nothing is unpickled that this process did not write.
+
+    Attributes:
+        meanings: What the curves' labels mean.
+        label_commands: How many label commands were left out.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settings: Settings,
+        options: LabelOptions,
+        spool: IO[bytes],
+        reject: Callable[[Rejected], None],
+    ) -> None:
+        self._spool = spool
+        self._length = self.label_commands = 0
+        counts: Counter[tuple[str, ...]] = Counter()
+        for item in file_curves.read_with_commands(path, settings, LabelField(options.field)):
+            if isinstance(item, Rejected):
+                reject(item)
+            elif isinstance(item, CommandRecord) and isinstance(item.command, Label):
+                self.label_commands += 1
+            else:
+                if isinstance(item, Reading):
+                    counts[item.labels] += 1
+                pickle.dump(item, spool, pickle.HIGHEST_PROTOCOL)
+                self._length += 1
+        if not counts:
+            raise Failure(f"{path}: no curve could be used")
+        self.meanings = Meanings(counts, options, path)
+
+    def __iter__(self) -> Iterator[Reading | CommandRecord]:
+        self._spool.seek(0)
+        return (pickle.load(self._spool) for _ in range(self._length))
