@@ -29,6 +29,17 @@ LOCAL_FAULTS = {"spike": 1, "bump": 10, "step": 10, "noise": 10}  # widths, in s
 LOCAL_FAULT_SIZE = 4  # in mean pointwise standard deviations of the normal curves
 LOCAL_FAULT_EVERY = 50
 BATCH = 400
+ANSWERED_RATE = 0.01
+OPERATORS = {
+    "none": {},
+    "each flag is answered": {"flags": True},
+    "the same, one answer in ten wrong": {"flags": True, "wrong": 0.1},
+    "the faults of the start are labelled, and each flag is answered": {
+        "start": True,
+        "flags": True,
+    },
+    "both, one answer in ten wrong": {"start": True, "flags": True, "wrong": 0.1},
+}
 HELD_OUT_WEIGHTS = (0, 1, 2, 4)
 
 Measures = dict[str, float]
@@ -47,6 +58,22 @@ def peers(folder: Path) -> None:
 
 def taught(folder: Path) -> None:
     _over_sets("Real sets, taught on the first good curves and frozen", folder, _frozen)
+
+
+def answers(folder: Path) -> None:
+    sets = real_streams.load(folder / "streams")
+
+    def rows() -> Iterator[list[object]]:
+        for name, options in OPERATORS.items():
+            by_set = [
+                _mean([_answered(s, **options) for s in streams]) for streams in sets.values()
+            ]
+            mean, alarms = _mean(by_set), np.median([each["false alarms"] for each in by_set])
+            ranking = mean["AUC"], mean["average precision"]
+            yield [name, *ranking, f"{mean['recall']:.1%}", f"{alarms:.2%}"]
+
+    header = ["labels", "AUC", "average precision", "recall", "median false alarms"]
+    print_table(f"Real sets with answers, at a rate of {ANSWERED_RATE}", header, rows())
 
 
 def batch(folder: Path) -> None:
@@ -139,6 +166,22 @@ def _run(stream: Stream, **settings: object) -> list[Verdict]:
 
 def _untaught(stream: Stream, method: str = "calibrated") -> Measures:
     return _quality(stream, _run(stream, method=method))
+
+
+def _answered(
+    stream: Stream, start: bool = False, flags: bool = False, wrong: float = 0
+) -> Measures:
+    """Label the faults of the uncounted `start` once it has passed, and answer the `flags`."""
+    detector, rng = ehystream.Detector(false_alarm_rate=ANSWERED_RATE), np.random.default_rng(0)
+    detector.update_many(stream.curves[: stream.start])
+    for i in np.flatnonzero(stream.is_fault[: stream.start] & start):
+        detector.label(stream.curves[i], fault=True)
+    verdicts = []
+    for i in range(stream.start, len(stream.curves)):
+        verdicts.append(detector.update(stream.curves[i]))
+        if flags and verdicts[-1].is_outlier:
+            detector.label(stream.curves[i], fault=stream.is_fault[i] != (rng.random() < wrong))
+    return _quality(stream, verdicts)
 
 
 def _together(stream: Stream) -> Measures:
@@ -254,12 +297,15 @@ def _report(title: str, label: str, runs: dict[str, list[Measures]]) -> None:
 
 
 def _mean(runs: list[Measures]) -> Measures:
-    return {key: float(np.nanmean([run[key] for run in runs])) for key in runs[0]}
+    """A run without a fault has no recall, say, and does not count in its mean."""
+    known = {key: [run[key] for run in runs if not np.isnan(run[key])] for key in runs[0]}
+    return {key: float(np.mean(values)) if values else np.nan for key, values in known.items()}
 
 
 def main() -> None:
     on_data = {
-        part.__name__: part for part in (real, peers, taught, batch, unlabelled, ablation, held_out)
+        part.__name__: part
+        for part in (real, peers, taught, answers, batch, unlabelled, ablation, held_out)
     }
     on_simulations = {part.__name__: part for part in (simulated, clean, regions)}
     names = [*on_data, *on_simulations]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks import detection, direct
+from benchmarks.real_streams import Stream
 from ehystream import ehyout, simulate
 
 
@@ -29,3 +30,10 @@ def test_gross_faults_rank_first_in_every_table(part, tables, tmp_path, monkeypa
     means = [line for line in capsys.readouterr().out.splitlines() if "**mean**" in line]
     assert len(means) == tables
     assert all(float(line.split("|")[2]) > 0.9 for line in means)
+
+
+def test_answers_are_given_from_the_labels():
+    curves, is_fault = simulate.stream(18, 600, 0.1)
+    stream = Stream(list(curves), is_fault)
+    alone, told = detection._answered(stream), detection._answered(stream, start=True, flags=True)
+    assert told["recall"] > alone["recall"] + 0.3

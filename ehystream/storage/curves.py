@@ -49,11 +49,11 @@ def plain_history(history: History) -> schema.History:
     return schema.History(curves, flags, history.episode, history.pause, history.adopted)
 
 
-def live_history(stored: schema.History, slots: int) -> History:
-    """The history that was stored beside a window of so many curves, or a SnapshotError."""
+def live_history(stored: schema.History, added: int) -> History:
+    """The stored history of a window that has taken so many curves, or a SnapshotError."""
 
     def entry(e: schema.Entry) -> Entry:
-        if isinstance(e.curve, int) and e.curve >= slots:
+        if isinstance(e.curve, int) and e.curve >= added:
             raise ENVELOPE.damaged("a recent curve is not in its window")
         curve = e.curve if isinstance(e.curve, int) else live(e.curve)
         return Entry(e.id, e.fingerprint, curve, e.score, e.episode)

@@ -104,7 +104,7 @@ class LastCurve(_Stored):
 
 
 class Entry(_Stored, array_like=True):
-    """A recent curve or flag. Its `curve` may be the number of a slot of the window."""
+    """A recent curve or flag. Its `curve` may be the number of one of the window's."""
 
     id: str | None
     fingerprint: Count

@@ -66,7 +66,7 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         Run(list(map(curves.live, run.curves)), run.balance, run.recent, run.announced, run.scores),
         [_live_reference(setup, []) for setup in stored.setups],
         _live_last(stored.last) if stored.last else None,
-        curves.live_history(stored.history, reference.window.size if reference else 0),
+        curves.live_history(stored.history, reference.window.added if reference else 0),
         examples,
         stored.frozen,
         stored.seen,

@@ -15,7 +15,7 @@ class Entry(Struct, gc=False):
     """One curve that has been judged.
 
     Attributes:
-        curve: The curve at the window's positions, or else the window's slot that holds it.
+        curve: The curve at the window's positions, or else its number in the window's count.
         score: For a flag, its score.
         episode: For a flag, the number of its episode.
     """
@@ -69,12 +69,25 @@ class History(Struct):
             self.flags.append(entry)
             del self.flags[:-RECENT_FLAGS]
 
-    def find(self, id_: str) -> Entry | None:
-        """The latest curve with this id."""
-        return next((e for e in reversed(self.flags + self.curves) if e.id == id_), None)
+    def find(self, id_: str, window: Window | None) -> Entry | None:
+        """The latest curve with this id, with a copy of its values, unless they are gone."""
+        entry = next((e for e in reversed(self.flags + self.curves) if e.id == id_), None)
+        if entry and window:
+            _detach(entry, window)
+        return entry if entry and isinstance(entry.curve, Curve) else None
 
     def detach(self, window: Window, slots: list[int] | None = None) -> None:
         """Take copies of the curves in these slots, or in all, before the window loses them."""
         for entry in self.curves:
-            if isinstance(entry.curve, int) and (slots is None or entry.curve in slots):
-                entry.curve = window.curve(entry.curve)
+            if slots is None or (
+                isinstance(entry.curve, int) and entry.curve % window.capacity in slots
+            ):
+                _detach(entry, window)
+        if slots is None:
+            self.curves = [entry for entry in self.curves if isinstance(entry.curve, Curve)]
+
+
+def _detach(entry: Entry, window: Window) -> None:
+    """Curves without an id may have pushed it out of the window, and then it stays a number."""
+    if isinstance(entry.curve, int) and entry.curve >= window.added - window.capacity:
+        entry.curve = window.curve(entry.curve % window.capacity)

@@ -37,7 +37,7 @@ def fault_names(labels: Iterable[bool | str | None] | None, count: int) -> list[
 
 def by_id(state: State, id_: str) -> list[Entry]:
     """The recent curve with this id, or a LabelError."""
-    if entry := state.history.find(id_):
+    if entry := state.history.find(id_, state.reference.window if state.reference else None):
         return [entry]
     raise LabelError(
         f"unknown id {id_!r:.300}: it is not among the sensor's last {RECENT_CURVES} curves "
@@ -60,9 +60,7 @@ def apply(state: State, answers: Sequence[tuple[Entry, str | None]]) -> None:
     scores = {entry.fingerprint: entry.score for entry in state.history.flags}
     for entry, name in answers:
         curve = entry.curve
-        if isinstance(curve, int):
-            assert reference is not None  # an entry points into no other window
-            curve = reference.window.curve(curve)
+        assert isinstance(curve, Curve)  # flags, and entries that were found, hold their own
         kept = [example for example in state.examples if example.fingerprint != entry.fingerprint]
         state.examples = _bounded([*kept, Example(curve, entry.fingerprint, name)])
         if name is not None:

@@ -51,7 +51,9 @@ def update(
     episode = state.history.episode
     verdict.episode = state.history.count(len(verdicts) - flagged, flagged)
     if flagged or id_ is not None:
-        _remember(state, curve, mark, verdict, id_, is_member=reference.window.added > added)
+        _remember(
+            state, settings, curve, mark, verdict, id_, is_member=reference.window.added > added
+        )
     if not reference.until_refresh:
         _refresh(state, reference, verdict)
     if not reference.LEARNS_EVERY_CURVE:
@@ -114,7 +116,7 @@ def _repeat(
     state.seen += 1
     verdict.events = ()
     if id_ is not None and not (history.curves and history.curves[-1].id == id_):
-        _remember(state, curve, last.fingerprint, verdict, id_, is_member=False)
+        _remember(state, settings, curve, last.fingerprint, verdict, id_, is_member=False)
     if state.reference and last.can_recur and verdict.score is not None:
         history.count(not verdict.is_outlier, False)
         if not verdict.is_outlier and not state.frozen:
@@ -125,14 +127,21 @@ def _repeat(
 
 
 def _remember(
-    state: State, curve: Curve, mark: int, verdict: Verdict, id_: str | None, *, is_member: bool
+    state: State,
+    settings: Settings,
+    curve: Curve,
+    mark: int,
+    verdict: Verdict,
+    id_: str | None,
+    *,
+    is_member: bool,
 ) -> None:
     """Note a curve for a later label. One that the window holds for long enough needs no copy."""
     kept: Curve | int
     if state.reference is None:
-        kept = state.warmup[-1] if state.warmup else compact_copy(curve, RECENT_CURVES)
+        kept = keep(settings, curve)
     elif is_member and not verdict.is_outlier and state.reference.window.capacity >= RECENT_CURVES:
-        kept = state.reference.window.newest
+        kept = state.reference.window.added - 1
     else:
         kept = state.reference.window.placed(curve)
     score = verdict.score if verdict.is_outlier else None

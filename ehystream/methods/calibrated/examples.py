@@ -1,6 +1,6 @@
-"""What labelled curves say about a new one: how near it is to the faults, and which it is like."""
+"""Labelled curves as evidence: how much nearer a curve is to the faults than normal ones are."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, Window
 from ehystream.methods.calibrated.features import AREAS, DURATION
-from ehystream.methods.calibrated.neighbours import NEIGHBOURS
+from ehystream.methods.calibrated.likeness import Curves, Likeness, likeness
 from ehystream.methods.calibrated.scorer import CalibratedScorer
 from ehystream.methods.calibrated.summaries import filters
 from ehystream.methods.calibrated.terms import MEDIAN, SPREAD
@@ -18,21 +18,6 @@ NEAREST_NORMAL, NEAREST_FAULTS = 4, 3  # one wrong answer counts for a third
 PROFILE_OFFSET = 0.1  # in spreads: keeps the logarithm finite for an example itself
 MAX_Z = 6.0  # of a term in a profile: a gross fault is like a milder one of its kind
 MIN_EVIDENCE_SPREAD = 0.02
-# A deviation counts beyond so many spreads, which leaves next to nothing of noise.
-DEVIATION_ALLOWANCE = 2.0
-YARDSTICK_MEMBERS = 24  # whose deviations from their own neighbours give those spreads
-# Two curves are of a kind if the cosine between their deviations is at least this.
-MIN_SIMILARITY = 0.5
-# A good example excuses a deviation of up to this many times its own, and nothing new elsewhere
-# beyond so many spreads.
-MAX_GOOD_RATIO, MAX_NEW_DEVIATION = 1.6, 4.0
-
-
-class Likeness(NamedTuple):
-    """The name of the fault that a curve is like, or whether it is rather like good examples."""
-
-    fault: str | None
-    is_good: bool
 
 
 class Examples:
@@ -106,19 +91,28 @@ class Examples:
         return bool(before)
 
     def likeness(self) -> Likeness:
-        """What the scorer's latest curve is like. Good and faulty examples of its kind vote."""
-        own, theirs = self._deviations()
-        size, sizes = np.linalg.norm(own), np.linalg.norm(theirs, axis=1)
-        similarity = theirs @ own / np.maximum(size * sizes, 1e-12)
-        alike = similarity >= MIN_SIMILARITY
-        good = alike & ~self.is_fault
-        faults = np.flatnonzero(alike & self.is_fault)
-        if good.sum() > len(faults) and size <= MAX_GOOD_RATIO * sizes[good].max():
-            known = np.convolve(np.abs(theirs[good]).sum(axis=0), np.ones(5), "same") > 0
-            if np.abs(own[~known]).max(initial=0) < MAX_NEW_DEVIATION:
-                return Likeness(None, True)
-        best = faults[similarity[faults].argmax()] if len(faults) else None
-        return Likeness(None if best is None else self.labelled[best].name, False)
+        """What the scorer's latest curve is like."""
+        cache, scorer = self._cache, self._scorer
+        curve, members, size = scorer.latest, scorer.members, scorer.window.size
+        samples = (
+            curve.samples[None],
+            cache["example samples"],
+            scorer.window.members.transpose(2, 0, 1),
+        )
+        summaries = (
+            curve.summaries[None],
+            cache["example summaries"],
+            members.summaries[:, :, :size].transpose(2, 0, 1),
+        )
+        durations = np.append(
+            curve.features[0, DURATION], cache["example features"][:, 0, DURATION]
+        )
+        median, spread = scorer.estimates.terms[[MEDIAN, SPREAD], 0, DURATION]
+        curves = Curves(
+            np.concatenate(samples), np.concatenate(summaries), (durations - median) / spread
+        )
+        names = [example.name for example in self.labelled]
+        return likeness(curves, names, scorer.filters, scorer.window.resolution)
 
     def _profiles(self, summaries: Samples, features: Samples) -> Floats:
         """Spectrum, outline and terms weigh the same, whatever their lengths."""
@@ -138,6 +132,12 @@ class Examples:
     def _ratios(self, profiles: Floats, *, are_members: bool) -> Floats:
         labelled = self._profiles(self._cache["example summaries"], self._cache["example features"])
         members = profiles if are_members else self._member_profiles()
+        usual = members.mean(axis=0)
+        spreads = np.abs(members - usual).mean(axis=0) + 1e-9
+        apart = np.abs(labelled[self.is_fault] - usual) / spreads
+        weights = 1 + apart.clip(max=MAX_Z).mean(axis=0)  # what tells the faults apart counts most
+        weights /= weights.mean()
+        profiles, labelled, members = profiles * weights, labelled * weights, members * weights
         normal = cdist(profiles, np.vstack([members, labelled[~self.is_fault]]), "cityblock")
         if are_members:
             np.fill_diagonal(normal, np.inf)
@@ -147,37 +147,3 @@ class Examples:
         near_normal = normal[:, :NEAREST_NORMAL].mean(axis=1) + PROFILE_OFFSET
         ratios: Floats = near_normal / (faulty[:, :NEAREST_FAULTS].mean(axis=1) + PROFILE_OFFSET)
         return np.log(ratios)
-
-    def _deviations(self) -> tuple[Floats, Floats]:
-        """How far the latest curve and each example stand out from their nearest members."""
-        scorer, cache, curve = self._scorer, self._cache, self._scorer.latest
-        window, members, bands = scorer.window, scorer.members, scorer.filters.bands
-        size, asked = window.size, 1 + len(self.labelled)
-        samples = np.concatenate(
-            [curve.samples[None], cache["example samples"], window.members.transpose(2, 0, 1)]
-        )
-        own = members.summaries[:, :, :size].transpose(2, 0, 1)
-        summaries = np.concatenate([curve.summaries[None], cache["example summaries"], own])
-        parts = curve.features[None], cache["example features"], members.features[:size]
-        durations = np.concatenate([part[:, 0, DURATION] for part in parts])
-
-        yardstick = np.unique(np.linspace(0, size - 1, YARDSTICK_MEMBERS).astype(int))
-        rows = np.concatenate([np.arange(asked), asked + yardstick])
-        flat = samples.reshape(len(samples), -1).astype(np.float64)
-        apart = (flat[asked:] ** 2).sum(axis=1) - 2 * flat[rows] @ flat[asked:].T
-        apart[asked + np.arange(len(yardstick)), yardstick] = np.inf
-        nearest = asked + apart.argsort(axis=1, kind="stable")[:, :NEIGHBOURS]
-
-        least = np.maximum(window.resolution / 2, 0.02)[:, None]
-        gaps = samples[rows] - samples[nearest].mean(axis=1)
-        coarse = summaries[rows] - summaries[nearest].mean(axis=1)
-        blocks = []
-        for block in gaps, np.diff(gaps), coarse[:, :, :bands], coarse[:, :, bands:]:
-            spreads = block[asked:].std(axis=0)
-            blended = (spreads + spreads.mean(axis=1, keepdims=True)) / 2
-            blocks.append((block[:asked] / np.maximum(blended, least)).reshape(asked, -1))
-        median, spread = scorer.estimates.terms[[MEDIAN, SPREAD], 0, DURATION]
-        blocks.append((durations[:asked, None] - median) / spread)
-        z = np.hstack(blocks)
-        beyond = z - z.clip(-DEVIATION_ALLOWANCE, DEVIATION_ALLOWANCE)
-        return beyond[0], beyond[1:]

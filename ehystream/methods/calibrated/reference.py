@@ -39,7 +39,7 @@ SUSPECT_EVIDENCE = (
     2.5  # a curve with more stays out of the window, lest a faint fault become normal
 )
 # Answers take faults out of the calibration, and with them what made up for a heavy normal tail.
-ANSWERED_MARGIN = 1.3
+ANSWERED_MARGIN = 1.5
 GOOD_SCORE = 0.9  # of the threshold: the score of a curve that is like the good examples
 
 
@@ -188,7 +188,7 @@ class CalibratedReference(Reference):
     ) -> tuple[Floats, str | None]:
         """One curve's row in the light of the examples, and the fault that it is like."""
         rows, examples = self._measure(curve, placed, threshold, False, -1), self.examples
-        evidence, resembles = examples.evidence(), None
+        evidence, resembles, is_good = examples.evidence(), None, False
         score = math.hypot(rows[0, SCORE], _evidence_term(evidence))
         if score > threshold:
             self.scorer.describe(placed[0], curve.duration)  # as it came, with any artefacts
@@ -199,7 +199,7 @@ class CalibratedReference(Reference):
         if learn:
             is_suspect = evidence > SUSPECT_EVIDENCE
             in_a_row = examples.follows_suspect(is_suspect) and is_suspect
-            if score <= threshold and not in_a_row:
+            if score <= threshold and not (in_a_row or is_good):
                 self.calibration.add([score])
             if score <= threshold and not is_suspect:
                 self.scorer.admit(placed[0], curve.duration)

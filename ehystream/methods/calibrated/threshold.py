@@ -115,7 +115,7 @@ def p_value(score: float, tail: Tail) -> float:
         half = span // 2
         below += half * (ordered[below + half - 1] < score)
         span -= half
-    rank = 1 - below / (len(ordered) + 1)
+    rank = (len(ordered) + 1 - below) / (len(ordered) + 1)
     if score <= start and rank >= TAIL_SHARE:
         return rank
     fitted = TAIL_SHARE * np.exp(min((start - score) / scale, 0.0))

@@ -70,6 +70,6 @@ def test_a_day_with_few_readings_is_not_normal():
 
 @pytest.mark.parametrize("points", [100, 1000])
 def test_a_channel_that_is_always_sparse_is_normal(points):
-    curves = np.stack([waves(400, seed, points) for seed in (0, 1)], axis=1)
+    curves = np.stack([waves(2000, seed, points) for seed in (0, 1)], axis=1)
     curves[:, 1, np.arange(points) % 5 > 0] = np.nan
     assert flags(Detector().update_many(curves)).mean() <= 0.01

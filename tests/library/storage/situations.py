@@ -52,6 +52,14 @@ SITUATIONS = {
 }
 
 
+def _labelled():
+    detector = _fed(plain(100, 0), tolerance={"0": 0.01})
+    detector.update_many(map(shifted, plain(150, 2)))  # the first set-up is remembered
+    detector.update(-plain(1, 3)[0], id="flag")
+    detector.label(plain(1, 4)[0] + 6, fault=True, name="offset")
+    return detector
+
+
 def facts(detector):
     """What a user can see of a detector."""
     names = "window false_alarm_rate method warmup adopt state progress seen refreshes"
@@ -70,6 +78,8 @@ def main():
         expected[name]["indices"] = verdicts[0].indices
         if detector.method == "paper":
             expected[name]["scores"] = [verdict.score for verdict in verdicts]
+    if hasattr(Detector, "label"):
+        (folder / "labelled.bin").write_bytes(_labelled().to_bytes())
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
 
 

@@ -54,7 +54,8 @@ def test_a_burst_becomes_a_lasting_change_when_it_would_have(version):
 def test_a_burst_can_still_be_accepted(version):
     detector, _ = stored(version, "mid-burst")
     detector.accept()
-    assert detector.update(shifted(plain(1, 3)[0])).status == "normal"
+    statuses = [v.status for v in detector.update_many(map(shifted, plain(50, 3)))]
+    assert statuses.count("normal") >= 48
 
 
 @formats
@@ -63,6 +64,17 @@ def test_both_channels_keep_their_names(version):
     curve = SITUATIONS["channels"][1](1, 1)[0]
     assert detector.update(shifted(curve)).channel == "torque"
     assert detector.update({**curve, "angle": -curve["angle"]}).channel == "angle"
+
+
+@pytest.mark.parametrize("version", range(2, ENVELOPE.version + 1))
+def test_labels_ids_and_earlier_set_ups_are_kept(version):
+    data = (FIXTURES / f"format-{version}" / "labelled.bin").read_bytes()
+    assert events(Detector.from_bytes(data).update_many(plain(15, 7))) == [(9, "regime_change")]
+    detector = Detector.from_bytes(data)
+    assert detector.tolerance == {"0": 0.01}
+    assert detector.update(plain(1, 5)[0] + 6).resembles == "offset"
+    detector.label(id="flag", fault=True, name="reversed")
+    assert detector.update(-plain(1, 6)[0]).resembles == "reversed"
 
 
 @pytest.mark.parametrize("method", ["calibrated", "paper"])

@@ -66,7 +66,9 @@ def lengthen(array, axis):
 
 @pytest.mark.parametrize("name", ["channels", "paper"])
 def test_an_array_of_another_shape_is_refused(name):
-    data = SITUATIONS[name][0]().to_bytes()
+    detector = SITUATIONS[name][0]()
+    detector.label(shifted(SITUATIONS[name][1](1, 5)[0]), fault=True)
+    data = detector.to_bytes()
     reference = msgspec.msgpack.decode(data[6:-4])["reference"]
     reference["cache"]["arrays"].pop("ordered", None)  # its length is free
     cases = [(array, axis) for array in arrays_in(reference) for axis in range(len(array[1]))]

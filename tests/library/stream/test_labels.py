@@ -90,6 +90,16 @@ def test_three_answers_make_a_kind_normal_and_other_faults_stay_faults(name):
     assert flags(among_good(detector, KINDS[name](waves(30, 5)))).sum() <= 1
 
 
+def test_three_answers_make_a_mild_form_of_a_much_labelled_fault_normal():
+    detector = trained()
+    for curve in waves(20, 1) + bump(30, 2):
+        detector.label(curve, fault=True)
+    for curve in waves(3, 2) + bump(30, 0.6):
+        detector.label(curve, fault=False)
+    assert flags(among_good(detector, waves(20, 3) + bump(30, 0.6))).sum() <= 1
+    assert detector.update(waves(1, 4)[0] + bump(30, 2)).resembles == "fault"
+
+
 def test_a_label_can_be_corrected():
     detector, (first, second, third) = trained(), KINDS["bump"](waves(3, 1))
     detector.update(first, id="a")
@@ -142,6 +152,14 @@ def test_an_answer_may_come_late_by_id(setting):
     with pytest.raises(LabelError, match="unknown id 'c0'"):
         detector.label(id="c0", fault=True)
     assert detector.to_bytes() == before
+
+
+def test_an_id_never_leads_to_the_curve_that_has_taken_its_slot():
+    detector = trained()
+    detector.update(waves(1, 1)[0], id="old")
+    detector.update_many(waves(300, 2))
+    with pytest.raises(LabelError, match="unknown id 'old'"):
+        detector.label(id="old", fault=True)
 
 
 def test_a_fault_labelled_during_the_warm_up_stays_out_and_is_known():

@@ -31,7 +31,8 @@ def test_small_steps_do_not_add_up_unnoticed():
     detector = Detector(tolerance=0.1)
     detector.update_many(steady(300, 0))
     verdicts = detector.update_many(steady(400, 1) + 0.07)
-    assert not (flags(verdicts).any() or events(verdicts))
+    assert not flags(verdicts).any()
+    assert not events(verdicts)
     assert detector.update(steady(1, 2)[0] + 0.14).is_outlier
 
 
