@@ -22,7 +22,7 @@ MIN_LEVELS = 8  # a typical curve of fewer steps than this switches; it is not q
 FAR = 1e3  # times the members' range: out here, float32 keeps only four digits of it
 MIN_SPREAD = 1e-5  # in units: float32 resolves no less
 SAME_CURVE = 0.1  # of the distance to the nearest eighth of the members: nearer is the same curve
-_CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
+CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
 
 
 class Ring(NamedTuple):
@@ -38,8 +38,8 @@ class Ring(NamedTuple):
     @classmethod
     def aligned(cls, samples: Samples, origin: Floats, unit: Floats) -> "Ring":
         """A ring with a copy of the samples that starts on a cache line."""
-        spare = np.empty(samples.size + _CACHE_LINE // 4, np.float32)
-        copy = spare[-spare.ctypes.data % _CACHE_LINE // 4 :][: samples.size]
+        spare = np.empty(samples.size + CACHE_LINE // 4, np.float32)
+        copy = spare[-spare.ctypes.data % CACHE_LINE // 4 :][: samples.size]
         copy[:] = samples.ravel()
         return cls(copy.reshape(samples.shape), origin, unit)
 

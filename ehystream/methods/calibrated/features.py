@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehystream.curves.window import Ring, Samples
+from ehystream.curves.window import CACHE_LINE, Ring, Samples
 from ehystream.kernels.compilation import vector_kernel
 from ehystream.kernels.reductions import quadratic_form, total
 from ehystream.kernels.sweeps import compare
@@ -92,7 +92,7 @@ def describe(
     channels, points = curve.samples.shape
     cells = scales.outlines.shape[1]
     bands = curve.summaries.shape[1] - cells - 1
-    work, slots = np.zeros((2 * DISTANCES + 5, size), np.float32), np.empty(size + 1, np.uint32)
+    work, slots = _aligned_zeros(2 * DISTANCES + 5, size), np.empty(size + 1, np.uint32)
     distances, joint, apart = work[:DISTANCES], work[DISTANCES : 2 * DISTANCES], work[-5:-2]
     offsets, spare = work[-2], work[-1]
     own, bases = np.empty((5, points), np.float32), np.empty((2, points))
@@ -151,6 +151,14 @@ def describe(
     if channels > 1:
         for k in range(DISTANCES):
             curve.features[-1, k] = _log_nearest(joint[k], members.suspects, skip, spare, slots)
+
+
+@vector_kernel
+def _aligned_zeros(rows: int, columns: int) -> Samples:
+    """A table that starts on a cache line, so that no vector register straddles two."""
+    spare = np.zeros(rows * columns + CACHE_LINE // 4, np.float32)
+    start = -np.int64(spare.ctypes.data) % CACHE_LINE // 4
+    return spare[start : start + rows * columns].reshape(rows, columns)
 
 
 @vector_kernel

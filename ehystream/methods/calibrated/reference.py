@@ -40,6 +40,7 @@ SUSPECT_EVIDENCE = (
 )
 # Answers take faults out of the calibration, and with them what made up for a heavy normal tail.
 ANSWERED_MARGIN = 1.5
+SETTLED_WINDOWS = 4  # after so many, the estimates change little and are refreshed half as often
 GOOD_SCORE = 0.9  # of the threshold: the score of a curve that is like the good examples
 
 
@@ -175,6 +176,8 @@ class CalibratedReference(Reference):
 
     def refresh(self) -> None:
         self._schedule_refresh()
+        if self.window.added > SETTLED_WINDOWS * self.window.capacity:
+            self.until_refresh *= 2
         self.scorer.refresh(anew=self.window.added <= self.window.capacity)
         self._recalibrate()
         if self.examples.labelled:
