@@ -1,5 +1,6 @@
 """The service's Prometheus metrics. docs/monitoring.md lists them."""
 
+import gzip
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +14,7 @@ from prometheus_client.core import (
     HistogramMetricFamily,
     Metric,
 )
+from prometheus_client.exposition import choose_encoder, gzip_accepted
 
 from ehystream.verdict import Status
 from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
@@ -28,6 +30,8 @@ Incident = Literal[
 _SCORING_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 1.0)
 # From one quick commit to an hour's backlog.
 _DELAY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0, 600.0, 3600.0)
+# zlib's own default. Python's is 9, which takes longer for about the same size.
+_GZIP_LEVEL = 6
 
 
 class _Histogram:
@@ -80,13 +84,13 @@ class Metrics:
         ProcessCollector(registry=self.registry)
 
     def observe(self, message: Message) -> None:
-        """Count a verdict or an event."""
+        """Count a verdict or a change of reference. No other message is counted."""
         if isinstance(message, VerdictMessage):
             self._curves[message.status] += 1
             if message.episode is not None:
                 self._episodes += self._sensors.begins_episode(message)
             self._sensors.verdict(message)
-        else:
+        elif isinstance(message, EventMessage):
             self._events[message.type] += 1
             self._sensors.event(message)
 
@@ -117,6 +121,16 @@ class Metrics:
     def lag(self, records: Mapping[int, int]) -> None:
         """Set the unread records of every assigned partition, and forget the other partitions."""
         self._lag = dict(records)
+
+    def exposition(
+        self, accept: str | None, accept_encoding: str | None
+    ) -> tuple[dict[str, str], bytes]:
+        """A scrape's headers and body, as the request's Accept and Accept-Encoding ask."""
+        encode, content_type = choose_encoder(accept or "")
+        headers, body = {"Content-Type": content_type}, encode(self.registry)
+        if gzip_accepted(accept_encoding or ""):
+            return headers | {"Content-Encoding": "gzip"}, gzip.compress(body, _GZIP_LEVEL)
+        return headers, body
 
     def collect(self) -> Iterator[Metric]:
         """The series of one scrape, apart from those about sensors."""

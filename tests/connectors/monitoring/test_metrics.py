@@ -1,10 +1,14 @@
 """The exported samples, read from a fresh registry."""
 
+import gzip
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
+from prometheus_client.openmetrics import parser as openmetrics
+from prometheus_client.parser import text_string_to_metric_families
 
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import EventMessage, VerdictMessage
@@ -238,3 +242,42 @@ def test_episodes_and_labels_are_counted_from_zero():
     plant.metrics.labelled(fault=True)
     assert plant.value("episodes_total") == 3
     assert [plant.value("labels_total", answer=a) for a in ("fault", "good")] == [1, 0]
+
+
+def samples(families):
+    return {
+        (sample.name, *sorted(sample.labels.items())): sample.value
+        for family in families
+        for sample in family.samples
+        if sample.name.startswith("ehystream_")
+    }
+
+
+def test_a_command_is_no_change_of_reference():
+    plant = Plant()
+    plant.send("a", waves(3))
+    before = samples(plant.metrics.registry.collect())
+    plant.metrics.observe(SimpleNamespace(type="command", **header("a")))
+    assert samples(plant.metrics.registry.collect()) == before
+
+
+def test_openmetrics_holds_the_same_samples_as_plain_text():
+    plant = Plant()
+    plant.send('a "b" \\n ü', waves(60))
+    plant.metrics.scored(0.001)
+    plain_headers, plain = plant.metrics.exposition(None, None)
+    headers, body = plant.metrics.exposition("application/openmetrics-text;version=1.0.0", None)
+    assert plain_headers == {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+    assert headers["Content-Type"].startswith("application/openmetrics-text; version=1.0.0")
+    expected = samples(plant.metrics.registry.collect())
+    assert samples(text_string_to_metric_families(plain.decode())) == expected
+    assert samples(openmetrics.text_string_to_metric_families(body.decode())) == expected
+
+
+@pytest.mark.parametrize(
+    ("accepted", "encoding"), [("br, gzip", "gzip"), ("gzip;q=0", None), ("identity", None)]
+)
+def test_a_scrape_is_compressed_only_on_request(accepted, encoding):
+    headers, body = Plant().metrics.exposition("*/*", accepted)
+    assert headers.get("Content-Encoding") == encoding
+    assert b"\nehystream_ready 0.0\n" in (gzip.decompress(body) if encoding else body)
