@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from ehystream_connectors.messages.commands import AnyCommand
-from ehystream_connectors.messages.output import EventMessage, VerdictMessage
+from ehystream_connectors.messages.output import CommandMessage, EventMessage, VerdictMessage
 from ehystream_connectors.messages.readings import CurveMessage
 
 FOLDER = Path(__file__).parents[2] / "docs/schemas"
@@ -16,6 +16,7 @@ TYPES = {
     "command": AnyCommand,
     "verdict": VerdictMessage,
     "event": EventMessage,
+    "command_event": CommandMessage,
 }
 
 

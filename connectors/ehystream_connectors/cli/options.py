@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ehystream_connectors.config.settings import LOGS, ByChannel
+from ehystream_connectors.config.settings import LOGS, ByChannel, TextByChannel
 from ehystream_connectors.config.sources import DEFINITIONS, Definition, load
 from ehystream_connectors.monitoring import logs
 
@@ -18,6 +18,7 @@ Command = Callable[..., None]
 
 _CLOSED_PIPE = 141  # the status that a shell reports for SIGPIPE
 _METAVARS = {int: "N", float: "NUMBER", Path: "FILE", dict: "NAME=VALUE"}
+_BY_CHANNEL = {ByChannel: "[CHANNEL=]NUMBER", TextByChannel: "[CHANNEL=]TEXT"}
 _CONFIG = Annotated[
     Path | None,
     typer.Option("--config", envvar="EHYSTREAM_CONFIG", metavar="FILE", help="TOML settings."),
@@ -70,7 +71,7 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
 def _option(definition: Definition) -> Any:
     """Flags arrive as text, so that every source passes the same checks."""
     flag, kind = definition.flag, definition.kind
-    metavar = "[CHANNEL=]NUMBER" if definition.type is ByChannel else _METAVARS.get(kind, "TEXT")
+    metavar = _BY_CHANNEL.get(definition.type) or _METAVARS.get(kind, "TEXT")
     option = typer.Option(
         f"{flag}/--no-{flag[2:]}" if kind is bool else flag,
         help=definition.help + (f"  [default: {definition.default}]" if definition.default else ""),

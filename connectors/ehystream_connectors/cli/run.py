@@ -5,7 +5,9 @@ import logging
 import signal
 
 from ehystream_connectors.cli.options import with_settings
+from ehystream_connectors.config import action_token
 from ehystream_connectors.config.settings import (
+    AXES,
     BROKER,
     DETECTOR,
     HTTP,
@@ -22,7 +24,7 @@ _YOUNG_OBJECTS = 10_000
 _REUSED_BYTES = 30 * 2**20
 
 
-@with_settings(BROKER, SERVICE, DETECTOR, MAPPING, SAMPLES, LIMITS, HTTP)
+@with_settings(BROKER, SERVICE, DETECTOR, MAPPING, SAMPLES, LIMITS, HTTP, AXES)
 def run(settings: Settings) -> None:
     """Judge the curves of a Kafka topic, and send the flags to another."""
     from ehystream_connectors.kafka.service import Service
@@ -30,8 +32,9 @@ def run(settings: Settings) -> None:
     from ehystream_connectors.pipeline.precompile import precompile
     from ehystream_connectors.web import LivePage
 
-    live_page = LivePage()
-    service = Service(settings, [live_page])
+    service = Service(settings)
+    live_page = LivePage(settings, service.send, action_token.read(settings))
+    service.show_on(live_page)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
     with serve(settings.http, service.metrics, service.health, live_page) as url:

@@ -3,7 +3,7 @@
 A field ``false_alarm_rate`` is the flag ``--false-alarm-rate``, the variable
 ``EHYSTREAM_FALSE_ALARM_RATE`` and the TOML key of its own name. Its type may be a string, a number,
 a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgspec.Meta` limits,
-or `ByChannel`.
+`ByChannel` or `TextByChannel`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -18,6 +18,7 @@ Positive = Annotated[int, Meta(gt=0)]
 _Amount = Annotated[float, Meta(ge=0)]
 # One number for all channels, or a number for each that is named.
 ByChannel = dict[str, _Amount] | _Amount
+TextByChannel = dict[str, str] | str
 
 # A command takes the flags of whole sections. The names head the panels of --help.
 DETECTOR = "Detector"
@@ -28,10 +29,11 @@ FILES = "Reading files"
 BROKER = "Kafka connection"
 SERVICE = "Service"
 HTTP = "HTTP"
+AXES = "Axes on the page"
 LOGS = "Logs"
 
 # The sections that a [sensors."pattern"] table may override.
-PER_SENSOR = (DETECTOR,)
+PER_SENSOR = (DETECTOR, AXES)
 
 
 class SettingsError(ValueError):
@@ -134,6 +136,18 @@ class Settings:
     )
 
     http: str = setting("127.0.0.1:9464", HTTP, "HOST:PORT of the page, metrics and probes.")
+    page_url: str = setting(
+        "", HTTP, "The page's address as browsers see it. Actions under a host name need it."
+    )
+    action_token: str = setting("", HTTP, "The secret that allows actions on the page.", secret=True)
+    action_token_file: Path | None = setting(
+        None, HTTP, "File with the secret that allows actions, in place of EHYSTREAM_ACTION_TOKEN."
+    )
+
+    x_label: str = setting("", AXES, "Name and unit of the positions, such as 'Angle (deg)'.")
+    y_label: TextByChannel = setting(
+        "", AXES, "Name and unit of the values, such as 'Torque (Nm)'. Also by channel."
+    )
 
     log_format: Literal["text", "json"] = setting("text", LOGS, "Form of the log lines.")
     log_level: Literal["debug", "info", "warning", "error"] = setting(

@@ -10,7 +10,13 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 import msgspec
 
-from ehystream_connectors.config.settings import PER_SENSOR, ByChannel, Settings, SettingsError
+from ehystream_connectors.config.settings import (
+    PER_SENSOR,
+    ByChannel,
+    Settings,
+    SettingsError,
+    TextByChannel,
+)
 
 PREFIX = "EHYSTREAM_"
 # Kubernetes sets variables such as EHYSTREAM_PORT for a Service of this name, so an unknown
@@ -109,6 +115,8 @@ def _from_text(definition: Definition, given: Any, place: str) -> Any:
         given = given.splitlines()
     if definition.type is ByChannel:
         given = _by_channel(given, place)
+    elif definition.type is TextByChannel and len(given) == 1 and "=" not in given[0]:
+        given = given[0]
     elif definition.kind is dict:
         if not all("=" in pair for pair in given):
             raise SettingsError(f"{place}: expected NAME=VALUE")

@@ -8,7 +8,7 @@ from ehystream_connectors.kafka.partition import Partition
 
 
 class AssignedPartitions:
-    """Changed by the main loop, and read by metric scrapes."""
+    """Changed by the main loop, and read by HTTP requests."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -25,6 +25,10 @@ class AssignedPartitions:
     def sensors(self) -> list[SensorStatus]:
         """Every sensor's status, once for each name."""
         return list({status.name: status for status in self._statuses()}.values())
+
+    def holding(self, sensor: str) -> list[int]:
+        """The partitions that have a detector for a sensor."""
+        return [number for number, p in self.partitions.items() if sensor in p.pipeline]
 
     def replace(self, partitions: dict[int, Partition]) -> None:
         """Hold these partitions and no others."""
@@ -44,7 +48,7 @@ class AssignedPartitions:
         counts = Counter(status.name for status in statuses)
         new = {name for name, count in counts.items() if count > 1} - self._split
         self._split |= new
-        return {name: [n for n, p in self.partitions.items() if name in p.pipeline] for name in new}
+        return {name: self.holding(name) for name in new}
 
     def _statuses(self) -> list[SensorStatus]:
         return [status for p in self.partitions.values() for status in p.pipeline.sensors()]

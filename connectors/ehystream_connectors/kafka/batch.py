@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ehystream_connectors.kafka.clients import MAX_VALUE_BYTES
-from ehystream_connectors.messages.commands import Label, Remove
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Rejected
 
@@ -24,15 +23,11 @@ class Outgoing(NamedTuple):
 
 @dataclass
 class Batch:
-    """Records to send, and what to count once they are committed.
-
-    `messages` has each removal in its place, since a sensor may come back in the same batch.
-    """
+    """Records to send, and what to count once they are committed."""
 
     results: list[Outgoing] = field(default_factory=list)
     state: list[Outgoing] = field(default_factory=list)
-    messages: list[Message | Remove] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     rejections: list[Rejected] = field(default_factory=list)
     scoring_seconds: list[float] = field(default_factory=list)
     timestamps_ms: list[int] = field(default_factory=list)

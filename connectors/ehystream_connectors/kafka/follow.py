@@ -11,9 +11,15 @@ from kafka import TopicPartition
 from kafka.errors import KafkaError
 
 from ehystream_connectors.config.settings import Settings
-from ehystream_connectors.kafka import clients, topics
+from ehystream_connectors.kafka import clients, state_topic, topics
 from ehystream_connectors.kafka.batch import origin
-from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
+from ehystream_connectors.kafka.origins import Origins
+from ehystream_connectors.messages.output import (
+    CommandMessage,
+    EventMessage,
+    Message,
+    VerdictMessage,
+)
 from ehystream_connectors.monitoring.health import Health
 
 log = logging.getLogger(__name__)
@@ -29,12 +35,15 @@ class _Header(msgspec.Struct):
     type: str
 
 
-def messages(settings: Settings, health: Health) -> Iterator[Message]:
+def messages(settings: Settings, health: Health, origins: Origins) -> Iterator[Message]:
     """The topic's recent messages and then its new ones, without end and through outages."""
     positions: dict[TopicPartition, int] = {}
     while True:
         try:
-            yield from _follow(settings, health, positions)
+            for record in _follow(settings, health, positions):
+                if message := _decode(record):
+                    origins.note(message, record.headers)
+                    yield message
         except KafkaError as error:
             health.beat()
             why = f"cannot read {settings.output!r} from Kafka: {error}"
@@ -44,9 +53,22 @@ def messages(settings: Settings, health: Health) -> Iterator[Message]:
         time.sleep(_RETRY_SECONDS)
 
 
+def recent(settings: Settings) -> Iterator[Message]:
+    """The topic's recent messages, up to its present end. Raises KafkaError."""
+    with (
+        closing(clients.admin(settings)) as admin,
+        closing(clients.consumer(settings, reset="earliest")) as reader,
+    ):
+        count = clients.bounded(lambda: topics.partitions(admin, settings.output))
+        starts: dict[TopicPartition, int] = {}
+        _assign(reader, [TopicPartition(settings.output, n) for n in range(count)], starts)
+        for partition, start in starts.items():
+            yield from filter(None, map(_decode, state_topic.read(reader, admin, partition, start)))
+
+
 def _follow(
     settings: Settings, health: Health, positions: dict[TopicPartition, int]
-) -> Iterator[Message]:
+) -> Iterator[Any]:
     """Ends when partitions are added, since a consumer fails on one that it has not heard of."""
     topic = settings.output
     with (
@@ -65,7 +87,7 @@ def _follow(
                 health.beat()
                 for partition, records in reader.poll(timeout_ms=500).items():
                     positions[partition] = records[-1].offset + 1
-                    yield from filter(None, map(_decode, records))
+                    yield from records
 
 
 def _assign(
@@ -75,8 +97,8 @@ def _assign(
     starts = reader.beginning_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
     ends = reader.end_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
     for partition in partitions:
-        recent = max(starts[partition], ends[partition] - BACKLOG)
-        reader.seek(partition, positions.setdefault(partition, recent))
+        start = max(starts[partition], ends[partition] - BACKLOG)
+        reader.seek(partition, positions.setdefault(partition, start))
 
 
 def _decode(record: Any) -> Message | None:
@@ -84,8 +106,11 @@ def _decode(record: Any) -> Message | None:
     try:
         if len(value) > MAX_MESSAGE_BYTES:
             raise ValueError(f"it has {len(value):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")
-        if msgspec.json.decode(value, type=_Header).type == "verdict":
+        kind = msgspec.json.decode(value, type=_Header).type
+        if kind == "verdict":
             return msgspec.json.decode(value, type=VerdictMessage)
+        if kind == "command":
+            return msgspec.json.decode(value, type=CommandMessage)
         return msgspec.json.decode(value, type=EventMessage)
     except (ValueError, RecursionError) as error:
         log.warning("skipped %s: %s", origin(record), error)

@@ -14,11 +14,11 @@ from ehystream_connectors.kafka.offset_note import OffsetNote
 from ehystream_connectors.kafka.state_records import Mark, StateRecord, Status
 from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.kafka.unsaved import Unsaved
-from ehystream_connectors.messages import output
-from ehystream_connectors.messages.commands import Label, Remove
+from ehystream_connectors.messages import outcomes, output
+from ehystream_connectors.messages.commands import Command, Remove
 from ehystream_connectors.messages.decoding import Item
 from ehystream_connectors.messages.output import Message, VerdictMessage
-from ehystream_connectors.messages.records import Record, Rejected
+from ehystream_connectors.messages.records import Reading, Record, Rejected
 from ehystream_connectors.monitoring.metrics import Incident
 from ehystream_connectors.pipeline import Pipeline
 
@@ -42,9 +42,15 @@ class Partition:
         position: The offset of the next record to take.
     """
 
-    def __init__(self, number: int, settings: Settings, report: Report) -> None:
+    def __init__(
+        self,
+        number: int,
+        settings: Settings,
+        report: Report,
+        on_curve: Callable[[Reading], None] | None = None,
+    ) -> None:
         self.number = number
-        self.pipeline = Pipeline(settings)
+        self.pipeline = Pipeline(settings, on_curve)
         self.position = 0
         self._settings = settings
         self._report = report
@@ -104,21 +110,21 @@ class Partition:
         # A detector's window pushes all else out of the processor's caches, so each step is done
         # for all records before the next.
         items = [self._decode(record) for record in records]
-        outcomes = list(map(self._apply, records, items))
-        for record, item, (results, seconds) in zip(records, items, outcomes, strict=True):
+        applied = list(map(self._apply, records, items))
+        for record, item, (results, seconds) in zip(records, items, applied, strict=True):
             self.position = record.offset + 1
             if record.offset < self._live_from:
                 continue
             if isinstance(results, Rejected):
                 self._reject(record, results, batch)
-            elif isinstance(item, Remove):
-                batch.messages.append(item)
-            elif isinstance(item, Label):
-                batch.labels.append(item)
+                if isinstance(item, Command):
+                    self._publish(record, outcomes.refused(item, str(results)), batch)
+            elif isinstance(item, Command):
+                self._publish(record, results, batch)
             elif results:
                 batch.scoring_seconds.append(seconds)
                 batch.timestamps_ms.append(record.timestamp)
-                self._publish(results, batch)
+                self._publish(record, results, batch)
 
     def checkpoint(self, batch: Batch, *, leaving: bool = False) -> OffsetAndMetadata | None:
         """Add the state that is due to the batch. Returns the offset to commit with it, if any.
@@ -176,13 +182,15 @@ class Partition:
             self._unsaved.add_removal(sensor, offset, snapshot)
             self._saved_up_to.pop(sensor, None)
 
-    def _publish(self, results: list[Message], batch: Batch) -> None:
+    def _publish(self, record: Any, results: list[Message], batch: Batch) -> None:
         batch.messages += results
         for result in results:
             routine = isinstance(result, VerdictMessage) and result.status != "outlier"
             if not routine or self._settings.publish == "all":
                 value, key = output.encode(result), result.sensor.encode()
-                batch.results.append(Outgoing(self._settings.output, value, key))
+                # The origin tells `watch` to which partition it must send an answer.
+                headers = None if routine else [("origin", origin(record).encode())]
+                batch.results.append(Outgoing(self._settings.output, value, key, headers))
 
     def _reject(self, record: Any, error: Rejected, batch: Batch) -> None:
         rejection = Rejected(error.reason, str(error), origin(record))

@@ -46,12 +46,17 @@ def create_topic(settings: Settings, topic: str) -> None:
         topics.ensure(admin, topic)
 
 
-def command(settings: Settings, parts: Sequence[AnyCommand]) -> None:
-    """Send one sensor's command to wherever its state is, whatever partitioner put it there."""
+def command(settings: Settings, parts: Sequence[AnyCommand], known: Sequence[int] = ()) -> None:
+    """Send one sensor's command to wherever its state is, whatever partitioner put it there.
+
+    Unless its partitions are `known`, that takes a reading of the whole state topic.
+    """
     sensor = parts[0].sensor
-    with fatal_errors.as_failures(settings, waiting=False):
-        listed = state_topic.statuses(settings)
-    partitions: list[int | None] = [number for name, number, _ in listed if name == sensor]
+    partitions: list[int | None] = list(known)
+    if not partitions:
+        with fatal_errors.as_failures(settings, waiting=False):
+            listed = state_topic.statuses(settings)
+        partitions = [number for name, number, _ in listed if name == sensor]
     if not partitions and not isinstance(parts[0], Teach):
         raise Failure(f"the group {settings.group!r} has no sensor {sensor!r}")
     send(

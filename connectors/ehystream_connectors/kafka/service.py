@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
@@ -11,15 +10,17 @@ from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError
 
 from ehystream_connectors.config.settings import Settings
-from ehystream_connectors.kafka import clients, fatal_errors, state_topic, topics
+from ehystream_connectors.failure import Failure
+from ehystream_connectors.kafka import clients, fatal_errors, sending, state_topic, topics
 from ehystream_connectors.kafka.assignment import AssignedPartitions
 from ehystream_connectors.kafka.batch import Batch
 from ehystream_connectors.kafka.delivery import AtLeastOnce, ExactlyOnce
 from ehystream_connectors.kafka.membership import Membership
 from ehystream_connectors.kafka.partition import Partition
+from ehystream_connectors.kafka.read_back import ReadBack
 from ehystream_connectors.kafka.stored_state import StoredState
-from ehystream_connectors.messages.commands import Remove
-from ehystream_connectors.messages.output import Sink
+from ehystream_connectors.messages.commands import AnyCommand
+from ehystream_connectors.messages.output import CommandMessage, Display
 from ehystream_connectors.monitoring.health import Health
 from ehystream_connectors.monitoring.metrics import Incident, Metrics
 
@@ -49,14 +50,28 @@ class Service:
     and start again from what Kafka has committed.
     """
 
-    def __init__(self, settings: Settings, sinks: Sequence[Sink] = ()) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.health = Health()
         self._settings = settings
         self._assigned = AssignedPartitions(settings)
         self.metrics = Metrics(self._assigned, self.health)
-        self._sinks = [self.metrics, *sinks]
+        self._display: Display | None = None
+        self._read_back: ReadBack | None = None
         self._delivery: ExactlyOnce | AtLeastOnce | None = None
         self._stopping = threading.Event()
+
+    def show_on(self, display: Display) -> None:
+        """Give a display what is committed from now on, and what was published before."""
+        self._display = display
+        self._read_back = ReadBack(self._settings, self._assigned, display)
+
+    def send(self, command: AnyCommand) -> None:
+        """Send a command to a sensor of this replica, from another thread. Raises Failure."""
+        partitions = self._assigned.holding(command.sensor)
+        if not partitions:
+            why = self.health.why_unready() or "try its own replica's page, or ehystream watch"
+            raise Failure(f"this replica does not hold the sensor {command.sensor!r}: {why}")
+        sending.command(self._settings, [command], partitions)
 
     def stop(self) -> None:
         """Make `run` return after the current commit."""
@@ -109,6 +124,8 @@ class Service:
                     self.health.unready("replaying the input since the last snapshots")
                 else:
                     self.health.ready()
+                    if self._read_back:
+                        self._read_back.start_if_due()
         self._save_all()
 
     def _gather(self, held: list[TopicPartition] | None) -> Batch:
@@ -143,7 +160,8 @@ class Service:
         else:
             self._delivery = AtLeastOnce(settings, consumer)
         share = replace(settings, memory_mib=max(settings.memory_mib // len(numbers), 1))
-        partitions = {number: Partition(number, share, self._incident) for number in numbers}
+        on_curve = self._display.observe_curve if self._display else None
+        partitions = {n: Partition(n, share, self._incident, on_curve) for n in numbers}
         with closing(clients.consumer(settings)) as reader:
             for source in assignment:
                 committed = self._committed(source)
@@ -189,15 +207,11 @@ class Service:
 
     def _count(self, batch: Batch) -> None:
         for message in batch.messages:
-            if isinstance(message, Remove):
-                self._assigned.forget(message.sensor)
-                for sink in self._sinks:
-                    sink.forget(message.sensor)
-            else:
-                for sink in self._sinks:
-                    sink.observe(message)
-        for label in batch.labels:
-            self.metrics.labelled(fault=label.fault)
+            self.metrics.observe(message)
+            if self._display:
+                self._display.observe(message)
+            if isinstance(message, CommandMessage) and message.obeyed:
+                self._count_command(message)
         for seconds in batch.scoring_seconds:
             self.metrics.scored(seconds)
         now = time.time()
@@ -209,6 +223,13 @@ class Service:
         if batch.rejections:
             first, count = batch.rejections[0], len(batch.rejections)
             log.warning("%d dead letters, the first at %s: %s", count, first.position, first)
+
+    def _count_command(self, event: CommandMessage) -> None:
+        if event.is_removal:
+            self._assigned.forget(event.sensor)
+            self.metrics.forget(event.sensor)
+        elif event.fault is not None:
+            self.metrics.labelled(fault=event.fault)
 
     def _probe(self, held: list[TopicPartition]) -> None:
         """Measure the lag, which also shows that the broker answers, and look for split sensors."""

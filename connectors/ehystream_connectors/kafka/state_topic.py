@@ -15,11 +15,16 @@ from ehystream_connectors.kafka.state_records import Status
 from ehystream_connectors.kafka.stored_state import StoredState
 
 
-def read(reader: Any, admin: Any, partition: TopicPartition) -> Iterator[Any]:
-    """Every committed record of a partition, waiting for the transactions that are open now."""
+def read(
+    reader: Any, admin: Any, partition: TopicPartition, start: int | None = None
+) -> Iterator[Any]:
+    """A partition's committed records, waiting for the transactions that are open now."""
     end = topics.end_offset(admin, partition)
     reader.assign([partition])
-    reader.seek_to_beginning(partition)
+    if start is None:
+        reader.seek_to_beginning(partition)
+    else:
+        reader.seek(partition, start)
     reached, moved = -1, time.monotonic()
     # Transaction markers take offsets, so only the position tells where the end is.
     while (position := reader.position(partition, timeout_ms=clients.TIMEOUT_MS)) != end:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import msgspec
 
-from ehystream_connectors.messages import json_records
+from ehystream_connectors.messages import json_records, times
 from ehystream_connectors.messages.output import encode
 from ehystream_connectors.messages.readings import MAX_NAME_LENGTH, Curve, Values
 from ehystream_connectors.messages.records import Answer, Reading, Rejected
@@ -20,7 +20,14 @@ MAX_PARTS = 64
 _FaultName = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 
 
-class Command(msgspec.Struct, tag_field=TAG, tag=str.lower, forbid_unknown_fields=True):
+class _Traceable(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """What a sender may add to any command, to find it again in the command's event."""
+
+    request: Annotated[str, msgspec.Meta(max_length=64)] | None = None
+    time: Annotated[str, msgspec.Meta(max_length=times.MAX_LENGTH)] | None = None
+
+
+class Command(_Traceable, tag_field=TAG, tag=str.lower, forbid_unknown_fields=True):
     """An instruction to one sensor's detector."""
 
     sensor: Annotated[str, msgspec.Meta(min_length=1)]
@@ -51,7 +58,7 @@ class Remove(Command):
     """Forget the sensor, with its stored state and its metrics, and free its place."""
 
 
-class Label(Command, omit_defaults=True):
+class Label(Command):
     """Say whether a curve is a fault. Give its `id`, its `episode` or its `values`."""
 
     fault: bool
@@ -107,9 +114,12 @@ def decode(value: bytes) -> AnyCommand | None:
     if _MARK not in value or TAG not in json_records.parse(value, _FIELDS):
         return None
     try:
-        return json_records.parse(value, _DECODER)
-    except Rejected as error:
+        command = json_records.parse(value, _DECODER)
+        if command.time is not None:
+            command.time = times.iso(command.time)
+    except ValueError as error:
         raise Rejected("bad_command", str(error)) from None
+    return command
 
 
 def teaching(

@@ -1,5 +1,6 @@
 """The verdicts and events that the pipeline puts out, and their encoding as JSON."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Protocol
 
 import msgspec
@@ -42,17 +43,42 @@ class EventMessage(msgspec.Struct, kw_only=True):
     summary: str
 
 
-Message = VerdictMessage | EventMessage
+class CommandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """What came of an operator command. `id`, `episode`, `fault` and `name` are a label's."""
+
+    schema: Literal[1]
+    type: Literal["command"]
+    sensor: str
+    id: str | None
+    time: str | None
+    summary: str
+    command: str
+    obeyed: bool
+    request: str | None = None
+    episode: int | None = None
+    fault: bool | None = None
+    name: str | None = None
+
+    @property
+    def is_removal(self) -> bool:
+        """Whether the sensor is gone."""
+        return self.obeyed and self.command == "remove"
 
 
-class Sink(Protocol):
-    """Anything that keeps track of sensors from the pipeline's messages."""
+Message = VerdictMessage | EventMessage | CommandMessage
+
+
+class Display(Protocol):
+    """Anything that shows the service's work, as the live page does."""
 
     def observe(self, message: Message) -> None:
         """Take one message."""
 
-    def forget(self, sensor: str) -> None:
-        """Drop what is kept about a sensor that was removed."""
+    def observe_curve(self, reading: Reading) -> None:
+        """Take a curve that was judged."""
+
+    def restore(self, messages: Iterable[Message]) -> None:
+        """Take earlier messages, on another thread. They may overlap those observed so far."""
 
 
 def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> list[Message]:

@@ -92,7 +92,7 @@ def _judge(
     for item in file:
         try:
             if isinstance(item, CommandRecord):
-                pipeline.take(item.command)
+                pipeline.obey(item.command)
                 continue
             verdict = pipeline.apply(item)[0]
             assert isinstance(verdict, VerdictMessage)

@@ -59,7 +59,7 @@ class Table:
 
     def observe(self, message: Message) -> None:
         """Print one row, after the header if it is the first."""
-        sensor, id_ = printable(message.sensor), printable(message.id)
+        sensor, id_ = printable(message.sensor), printable(message.id or "")
         first = self._widths == (0, 0)
         self._widths = max(self._widths[0], len(sensor), 12), max(self._widths[1], len(id_), 12)
         if first:

@@ -15,7 +15,8 @@ from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.files import NO_LABELS, CommandRecord, LabelField
 from ehystream_connectors.files.labels import LabelOptions
-from ehystream_connectors.messages.output import VerdictMessage
+from ehystream_connectors.messages import outcomes
+from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.teaching import Teacher
@@ -70,19 +71,16 @@ class Replay:
         is_live = not (path.is_file() or path.is_dir())
         with _progress() as progress:
             task = progress.add_task("")
-            for reading in self._readings(path):
-                progress.advance(task)
-                try:
-                    messages = self._pipeline.judge(reading)
-                except Rejected as error:
-                    self._skip(path, reading.position, error)
-                    continue
+            for step in self._steps(path):
+                if isinstance(step, CommandRecord):
+                    messages = self._obey(path, step)
+                else:
+                    progress.advance(task)
+                    messages = self._judge(path, step)
+                    if report_path:
+                        report.add(step, messages)
                 for message in messages:
                     printer.observe(message)
-                    kind = message.status if isinstance(message, VerdictMessage) else "event"
-                    self._counts[kind] += 1
-                if report_path:
-                    report.add(reading, messages)
                 if is_live:
                     sys.stdout.flush()
         sys.stdout.flush()
@@ -90,8 +88,27 @@ class Replay:
         if report_path:
             report_path.write_bytes(report.render())
 
-    def _readings(self, path: Path) -> Iterator[Reading]:
-        """Give the pipeline each record as the service would, and yield the curves to judge."""
+    def _judge(self, path: Path, reading: Reading) -> list[Message]:
+        try:
+            messages = self._pipeline.judge(reading)
+        except Rejected as error:
+            self._skip(path, reading.position, error)
+            return []
+        for message in messages:
+            self._counts[message.status if isinstance(message, VerdictMessage) else "event"] += 1
+        return messages
+
+    def _obey(self, path: Path, record: CommandRecord) -> list[Message]:
+        try:
+            messages = self._pipeline.obey(record.command)
+        except Rejected as error:
+            self._skip(path, record.position, error)
+            return outcomes.refused(record.command, str(error))
+        self._counts["command"] += 1
+        return messages
+
+    def _steps(self, path: Path) -> Iterator[Reading | CommandRecord]:
+        """The curves to judge and the commands to obey, in the order that the service would."""
         sampled: dict[str, None] = {}
         for record in files.read(path, self._settings, self._label_field):
             if isinstance(record, Rejected):
@@ -100,15 +117,16 @@ class Replay:
             item = record.command if isinstance(record, CommandRecord) else record
             if self._teacher:
                 self._teacher.teach_once(item.sensor)
+            if isinstance(record, CommandRecord):
+                yield record
+                continue
             try:
-                reading = self._pipeline.take(item)
+                reading = self._pipeline.take(record)
             except Rejected as error:
                 self._skip(path, record.position, error)
                 continue
             if isinstance(record, Sample):
                 sampled[item.sensor] = None
-            elif isinstance(record, CommandRecord):
-                self._counts["command"] += 1
             if reading:
                 yield reading
         # A restored open curve of a sensor that is not in this file stays open.

@@ -1,11 +1,11 @@
-"""The way of a record: `decode`, then `apply`, which is `take` and then `judge`.
+"""The way of a record: `decode`, then `apply`, which is `obey`, or `take` and then `judge`.
 
-`decode` makes a curve, a sample or a command of a record. `take` obeys a command, adds a sample to
-its sensor's open curve, and passes on a curve that is whole. `judge` gives that curve's verdict.
+`decode` makes a curve, a sample or a command of a record. `obey` carries out a command. `take` adds
+a sample to its sensor's open curve, and passes on a curve that is whole. `judge` gives its verdict.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -15,9 +15,10 @@ from ehystream.detector import Detector
 from ehystream.errors import CurveError, LabelError
 from ehystream.fleet import Fleet, FleetFullError, SensorStatus
 from ehystream_connectors.config.settings import Settings, SettingsError
-from ehystream_connectors.messages import commands, output, readings
+from ehystream_connectors.messages import commands, outcomes, output, readings
 from ehystream_connectors.messages.commands import (
     AnyCommand,
+    Command,
     Freeze,
     Label,
     Remove,
@@ -46,13 +47,20 @@ log = logging.getLogger(__name__)
 # What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
 _STRUCTURAL = ("window", "method", "warmup")
 _IMMEDIATE = ("false_alarm_rate", "adopt", "tolerance")
+_NOTHING_TO_ACCEPT = "accept changed nothing: it has no run of flags"
 
 
 class Pipeline:
-    """Turns records into messages, which depend only on the settings and each sensor's order."""
+    """Turns records into messages, which depend only on the settings and each sensor's order.
 
-    def __init__(self, settings: Settings) -> None:
+    `on_curve` is called with each curve that gets a verdict.
+    """
+
+    def __init__(
+        self, settings: Settings, on_curve: Callable[[Reading], None] | None = None
+    ) -> None:
         _check(settings)
+        self._on_curve = on_curve
         self.settings = settings
         self._fleet = Fleet(
             lambda sensor: _new_detector(settings.for_sensor(sensor)),
@@ -74,7 +82,9 @@ class Pipeline:
         return self._decoder.decode(record)
 
     def apply(self, item: Item) -> list[Message]:
-        """Take an item and judge the curve that it gives, if any, or raise Rejected."""
+        """Obey a command, or else judge the curve that an item gives, if any. Raises Rejected."""
+        if isinstance(item, Command):
+            return self.obey(item)
         reading = self.take(item)
         if reading is None:
             return []
@@ -86,16 +96,24 @@ class Pipeline:
             detail = f"this sample is kept, but not the curve that it ends: {error}"
             raise Rejected(error.reason, detail) from None
 
-    def take(self, item: Item) -> Reading | None:
-        """The curve to judge next, after obeying a command or adding a sample. Raises Rejected."""
+    def obey(self, command: AnyCommand) -> list[Message]:
+        """Carry out a command, and return its event. A teaching has one, at its last part.
+
+        Raises Rejected, for which `outcomes.refused` gives the event.
+        """
+        readings.check_name("sensor", command.sensor)
+        try:
+            return self._obey(command)
+        except (CurveError, FleetFullError) as error:
+            raise _rejection(error) from None
+
+    def take(self, item: Reading | Sample) -> Reading | None:
+        """The curve to judge next: the item itself, or one that a sample ends. Raises Rejected."""
         readings.check_name("sensor", item.sensor)
         if isinstance(item, Reading):
             return item
         try:
-            if isinstance(item, Sample):
-                return self._add_sample(item)
-            self._obey(item)
-            return None
+            return self._add_sample(item)
         except (CurveError, FleetFullError) as error:
             raise _rejection(error) from None
 
@@ -109,6 +127,8 @@ class Pipeline:
             )
         except (CurveError, FleetFullError) as error:
             raise _rejection(error) from None
+        if self._on_curve:
+            self._on_curve(reading)
         progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
         return output.from_verdict(reading, verdict, progress)
 
@@ -229,11 +249,10 @@ class Pipeline:
         with self._fleet.detector(sample.sensor):
             return self._cutter.add(sample)
 
-    def _obey(self, command: AnyCommand) -> None:
+    def _obey(self, command: AnyCommand) -> list[Message]:
         sensor = command.sensor
         if isinstance(command, Teach):
-            self._add_teaching_part(command)
-            return
+            return outcomes.obeyed(command) if self._add_teaching_part(command) else []
         brings_curve = isinstance(command, Label) and command.values is not None
         if sensor not in self._fleet and not brings_curve:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
@@ -255,16 +274,18 @@ class Pipeline:
                 elif isinstance(command, Unfreeze):
                     detector.unfreeze()
                 elif not detector.accept():
-                    log.warning("sensor %r: accept changed nothing: it has no run of flags", sensor)
-                    return
+                    log.warning("sensor %r: %s", sensor, _NOTHING_TO_ACCEPT)
+                    return outcomes.refused(command, _NOTHING_TO_ACCEPT)
         log.info("sensor %r: %s done", sensor, command.action)
+        return outcomes.obeyed(command)
 
     def _teaching(self, sensor: str) -> Teach | None:
         """The parts of a teaching that have come so far, joined into one."""
         data = self._teachings.get(sensor)
         return msgspec.msgpack.decode(data, type=Teach) if data else None
 
-    def _add_teaching_part(self, part: Teach) -> None:
+    def _add_teaching_part(self, part: Teach) -> bool:
+        """Returns whether it was the last part, so that the sensor is now taught."""
         sensor = part.sensor
         joined = commands.join(self._teaching(sensor), part)
         if joined.part < joined.parts:
@@ -275,6 +296,7 @@ class Pipeline:
             curves = [curve.arrays() for curve in joined.curves]
             answers = [curve.name or curve.fault for curve in joined.curves]
             self.teach(sensor, curves, freeze=joined.freeze, answers=answers)
+        return joined.part == joined.parts
 
 
 def _check_channel_names(values: Array | dict[str, Array]) -> None:

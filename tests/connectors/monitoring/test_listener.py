@@ -13,6 +13,8 @@ ANY_PORT = "127.0.0.1:0"
 
 
 class Echo:
+    takes_actions = False
+
     def respond(self, path, query, held):
         if path == "/broken":
             raise RuntimeError("private detail")

@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 
 from ehystream_connectors.messages.output import encode
 from ehystream_connectors.web import LivePage
-from ehystream_connectors.web import live_page as limits
+from ehystream_connectors.web import board, history, sensor_record
 from tests.support.verdicts import event, flag, verdict
 
 
@@ -24,12 +24,12 @@ def listed(live_page, **query):
 
 
 def test_sensors_rank_by_their_recent_flags():
-    mended = [flag("mended", n) for n in range(5)] + [verdict("mended")] * limits.RECENT
+    mended = [flag("mended", n) for n in range(5)] + [verdict("mended")] * sensor_record.RECENT
     live_page = page_of([*mended, verdict("fine"), flag("bad"), verdict("bad")])
     rows = overview(live_page)["sensors"]
     assert [(row["name"], row["flags"], row["recent"]) for row in rows] == [
         ("bad", 1, "10"),
-        ("mended", 5, "0" * limits.RECENT),
+        ("mended", 5, "0" * sensor_record.RECENT),
         ("fine", 0, "0"),
     ]
 
@@ -61,20 +61,20 @@ def test_a_noisy_sensor_keeps_to_its_share():
 
 
 def test_the_oldest_flags_go_beyond_the_byte_limit(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 2 * len(encode(flag("a"))))
+    monkeypatch.setattr(history, "MAX_BYTES", 2 * len(encode(flag("a"))))
     live_page = page_of(flag(sensor, n) for n, sensor in enumerate("abab"))
     assert listed(live_page) == [("b", "c3"), ("a", "c2")]
 
 
 def test_the_longest_silent_sensor_goes_with_its_flags(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_SENSORS", 2)
+    monkeypatch.setattr(board, "MAX_SENSORS", 2)
     live_page = page_of([flag("a"), flag("b"), verdict("a"), verdict("c")])
     assert [row["name"] for row in overview(live_page)["sensors"]] == ["a", "c"]
     assert listed(live_page) == [("a", "c0")]
 
 
 def test_reading_while_messages_arrive(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_SENSORS", 50)
+    monkeypatch.setattr(board, "MAX_SENSORS", 50)
     live_page = LivePage()
     with ThreadPoolExecutor() as pool:
         writer = pool.submit(

@@ -1,0 +1,18 @@
+"""The secret that allows actions on the live page."""
+
+from ehystream_connectors.config.settings import Settings, SettingsError
+
+
+def read(settings: Settings) -> str | None:
+    """The configured token, or None if there is none. No error quotes it."""
+    token = settings.action_token
+    if path := settings.action_token_file:
+        try:
+            token = path.read_text(encoding="utf-8-sig").strip()
+        except (OSError, UnicodeDecodeError):
+            raise SettingsError(f"action_token_file: cannot read {path} as text") from None
+        if not token:
+            raise SettingsError(f"action_token_file: {path} is empty")
+    if not all("!" <= character <= "~" for character in token):
+        raise SettingsError("the action token may hold only ASCII letters, digits and punctuation")
+    return token or None
