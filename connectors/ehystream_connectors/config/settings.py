@@ -139,7 +139,9 @@ class Settings:
     page_url: str = setting(
         "", HTTP, "The page's address as browsers see it. Actions under a host name need it."
     )
-    action_token: str = setting("", HTTP, "The secret that allows actions on the page.", secret=True)
+    action_token: str = setting(
+        "", HTTP, "The secret that allows actions on the page.", secret=True
+    )
     action_token_file: Path | None = setting(
         None, HTTP, "File with the secret that allows actions, in place of EHYSTREAM_ACTION_TOKEN."
     )

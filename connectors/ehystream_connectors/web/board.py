@@ -130,7 +130,7 @@ class Board:
             "name": name,
             "state": self._state(sensor, held),
             "progress": held.progress if held and held.state == "warming" else sensor.progress,
-            "pending_change": history.pending_change,
+            "pending_change": history.pending_change and not sensor.is_calm,
             **trend(scores, entries),
             "channels": channel_views(self._recent_curves.of(name), entries),
             "faults": [{"name": fault, "count": count} for fault, count in faults],

@@ -169,6 +169,8 @@ class History:
         elif isinstance(message, CommandMessage):
             if message.obeyed:
                 sensor.obey(message)
+            elif message.command == "accept":
+                sensor.pending_change = False  # the run of flags has ended by itself
             if _is_routine_label(message) and not sensor.labelled_by(message):
                 return
         elif message.type != "drift":

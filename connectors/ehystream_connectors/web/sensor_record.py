@@ -7,6 +7,7 @@ import msgspec
 from ehystream_connectors.messages.output import VerdictMessage
 
 RECENT = 200  # curves behind a flag rate: one false alarm among them at the default rate
+CALM = 16  # normal curves in a row, after which a detector has no run of flags left to accept
 
 _FULL = 1 << RECENT  # the leading 1 of a full record of recent curves
 
@@ -47,6 +48,11 @@ class SensorRecord(msgspec.Struct, gc=False):
             score = Score(self.judged, verdict.id, verdict.time, verdict.score, verdict.threshold)
             self.scores.append(score)
             del self.scores[:-max_scores]
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether its latest curves are known to be normal."""
+        return self.recent % (1 << CALM) == 0
 
     def rank(self) -> tuple[int, int, str]:
         """Sorts the most troubled sensor first."""

@@ -117,7 +117,7 @@ def test_a_removal_keeps_its_place_among_the_messages_of_a_batch():
     Log().run(0).partition.take([consumed(*pair) for pair in enumerate(values)], batch)
     assert [type(m).__name__ for m in batch.messages] == [
         "VerdictMessage",
-        "Remove",
+        "CommandMessage",
         "VerdictMessage",
     ]
 

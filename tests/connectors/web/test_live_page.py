@@ -3,8 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlencode
 
 from ehystream_connectors.messages.output import encode
-from ehystream_connectors.web import LivePage
-from ehystream_connectors.web import board, history, sensor_record
+from ehystream_connectors.web import LivePage, board, history, sensor_record
 from tests.support.verdicts import event, flag, verdict
 
 
