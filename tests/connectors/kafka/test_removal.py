@@ -65,7 +65,8 @@ def test_a_crash_after_every_commit_changes_nothing(seed, poll):
             log.compact()
     assert log.results == whole.results
     assert log.incidents == []
-    reasons = {dict(record.headers)["reason"] for record in log.results if record.headers}
+    dead = [record for record in log.results if record.topic == topics.dead_letters(FULL)]
+    reasons = {dict(record.headers)["reason"] for record in dead}
     assert reasons == {b"too_many_sensors", b"bad_command"}
     assert any(b'"normal"' in record.value for record in log.results)
     present = {sensor.name for sensor in whole.partition.pipeline.sensors()}

@@ -91,7 +91,9 @@ def test_commands_in_a_file_are_obeyed_as_the_service_obeys_them(run):
     rows[55:55] = [command("freeze")]
     replayed = messages(write("in.jsonl", rows), run=run)
     assert replayed == feed(Pipeline(Settings()), rows)
-    assert [n for n, m in enumerate(replayed) if m["status"] == "warming"][50:] == [*range(90, 100)]
+    verdicts = [m for m in replayed if m["type"] != "command"]
+    assert len(replayed) - len(verdicts) == 4
+    assert [n for n, m in enumerate(verdicts) if m["status"] == "warming"][50:] == [*range(90, 100)]
 
 
 def test_a_reset_among_samples_drops_the_open_curve(run):
@@ -99,7 +101,7 @@ def test_a_reset_among_samples_drops_the_open_curve(run):
     rows[60:80] = [command("reset")]
     *replayed, last = messages(write("in.jsonl", rows), "--cut", "cycle", run=run)
     assert replayed == feed(Pipeline(Settings(cut="cycle")), rows)
-    assert [m["id"] for m in (*replayed, last)] == ["0", "2", "3"]
+    assert [m.get("command", m["id"]) for m in (*replayed, last)] == ["0", "reset", "2", "3"]
 
 
 def test_a_restored_open_curve_goes_on_and_stays_open_if_its_sensor_is_silent(run, tmp_path):
@@ -114,7 +116,8 @@ def test_a_restored_open_curve_goes_on_and_stays_open_if_its_sensor_is_silent(ru
 
 def test_a_file_of_commands_alone_changes_the_state_file(run):
     messages(write("curves", records(waves(3))), "--state", "state", run=run)
-    assert messages(write("reset", [command("reset")]), "--state", "state", run=run) == []
+    (event,) = messages(write("reset", [command("reset")]), "--state", "state", run=run)
+    assert (event["command"], event["obeyed"]) == ("reset", True)
     assert messages("curves", "--state", "state", run=run)[0]["progress"] == 1 / 50
 
 

@@ -38,7 +38,8 @@ def test_a_label_names_later_flags_even_across_a_restore(way):
         "values": {"values": dented(1)[0]},
     }[way]
     pipeline = restored(pipeline)
-    assert feed(pipeline, [command("label", fault=True, name="dent", **target)]) == []
+    (event,) = feed(pipeline, [command("label", fault=True, name="dent", **target)])
+    assert (event["command"], event["obeyed"], event["name"]) == ("label", True, "dent")
     later = next_dent(restored(pipeline))
     assert (later["resembles"], later["episode"]) == ("dent", flag["episode"])
 

@@ -93,7 +93,8 @@ def test_a_teaching_over_several_records_survives_a_restart_and_a_repeat():
     before, after = Pipeline(Settings()), Pipeline(Settings())
     feed(before, [first, second])
     after.restore("a", before.snapshot("a"))
-    (verdict,) = feed(after, [second, *rest, *records(curves[:1])])
+    event, verdict = feed(after, [second, *rest, *records(curves[:1])])
+    assert (event["command"], event["obeyed"]) == ("teach", True)
 
     direct = Detector()
     direct.teach(curves, freeze=True)
@@ -105,7 +106,7 @@ def test_taught_curves_keep_their_grid():
     seconds = np.linspace(0, 2, 40)
     good = [{"values": curve, "grid": seconds} for curve in waves(61)]
     teach = record(ehystream_command="teach", sensor="a", curves=good[1:])
-    (verdict,) = feed(Pipeline(Settings()), [teach, record(sensor="a", **good[0])])
+    _, verdict = feed(Pipeline(Settings()), [teach, record(sensor="a", **good[0])])
     assert verdict["status"] == "normal"
 
 
@@ -156,7 +157,8 @@ def test_a_cycle_that_cannot_be_scored_costs_the_next_one_nothing():
 
 def test_samples_obey_the_limit_on_names_and_commands_bypass_the_mapping():
     pipeline = Pipeline(Settings(max_sensors=1, **BY_CYCLE))
-    assert feed(pipeline, [*samples([[1.0]]), command("reset")]) == []
+    (event,) = feed(pipeline, [*samples([[1.0]]), command("reset")])
+    assert (event["command"], event["obeyed"]) == ("reset", True)
     with pytest.raises(Rejected, match="max_sensors"):
         feed(pipeline, [record(machine="b", cycle=1, torque=1)])
 
@@ -193,9 +195,8 @@ def test_a_new_window_is_reported_and_waits_for_a_reset(caplog):
     assert "window 256 (the setting is 128)" in caplog.text
     assert states(pipeline) == ["active"]
     stream = records(waves(200))
-    assert feed(pipeline, [command("reset"), *stream]) == feed(
-        Pipeline(Settings(window=128)), stream
-    )
+    feed(pipeline, [command("reset")])
+    assert feed(pipeline, stream) == feed(Pipeline(Settings(window=128)), stream)
 
 
 def test_a_damaged_or_newer_snapshot_is_refused():
