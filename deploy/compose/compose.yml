@@ -56,8 +56,13 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      # Serves the runbook under /user, where the alerts link to it.
+      - --web.user-assets=/docs
     ports: ["127.0.0.1:9090:9090"]
-    volumes: ["../prometheus:/etc/prometheus:ro"]
+    volumes: ["../prometheus:/etc/prometheus:ro", "../../docs:/docs:ro"]
 
   alertmanager:
     image: prom/alertmanager:v0.28.1

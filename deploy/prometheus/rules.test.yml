@@ -19,7 +19,32 @@ tests:
           - exp_labels: {severity: critical, sensor: press}
             exp_annotations:
               summary: "press: 8 of the last 100 curves were flagged."
-              runbook: docs/runbook.md#ehystreamsensorflagging
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorflagging
+              page_url: http://127.0.0.1:9464/#sensor=press
+
+  - name: a burst stays one alert through a lull and a restart, and its link holds any name
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_recent_flags{sensor="a b+c/#&ü"}', values: 8 7 8 stale _ 0 9 0x50}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="a b+c/#&ü"}', values: 0.005x60}
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertstate="firing", sensor!=""}[390s])
+        eval_time: 6m
+        exp_samples:
+          - labels: >-
+              {alertname="EhystreamSensorFlagging", alertstate="firing", severity="critical",
+              sensor="a b+c/#&ü"}
+            value: 7
+    alert_rule_test:
+      - alertname: EhystreamSensorFlagging
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, sensor: "a b+c/#&ü"}
+            exp_annotations:
+              summary: "a b+c/#&ü: 9 of the last 100 curves were flagged."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorflagging
+              page_url: http://127.0.0.1:9464/#sensor=a%20b%2Bc%2F%23%26%C3%BC
+      - {alertname: EhystreamSensorFlagging, eval_time: 43m, exp_alerts: []}
 
   - name: silence is measured against the sensor's own rhythm
     interval: 5m
@@ -37,14 +62,16 @@ tests:
           - exp_labels: {severity: warning, sensor: fast}
             exp_annotations:
               summary: fast has sent no curve for 12m 0s.
-              runbook: docs/runbook.md#ehystreamsensorsilent
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorsilent
+              page_url: http://127.0.0.1:9464/#sensor=fast
       - alertname: EhystreamSensorSilent
         eval_time: 49h
         exp_alerts:
           - exp_labels: {severity: warning, sensor: restored}
             exp_annotations:
               summary: restored has sent no curve for 2d 1h 0m 0s.
-              runbook: docs/runbook.md#ehystreamsensorsilent
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorsilent
+              page_url: http://127.0.0.1:9464/#sensor=restored
 
   - name: an event shows from its first sample for half an hour
     interval: 1m
@@ -59,7 +86,8 @@ tests:
           - exp_labels: {severity: warning, sensor: press, type: drift}
             exp_annotations:
               summary: "press has a lasting change: drift."
-              runbook: docs/runbook.md#ehystreamsensorchanged
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorchanged
+              page_url: http://127.0.0.1:9464/#sensor=press
       - {alertname: EhystreamSensorChanged, eval_time: 33m, exp_alerts: []}
 
   - name: a warm-up that lasts, even across the gap of a move to another replica
@@ -76,7 +104,8 @@ tests:
           - exp_labels: {severity: info, sensor: slow}
             exp_annotations:
               summary: slow is only 20% warmed up.
-              runbook: docs/runbook.md#ehystreamsensorstuckwarming
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorstuckwarming
+              page_url: http://127.0.0.1:9464/#sensor=slow
 
   - name: a replica that stays down, and then no replica at all
     interval: 1m
@@ -90,7 +119,7 @@ tests:
           - exp_labels: {severity: critical, job: ehystream, instance: a}
             exp_annotations: &down
               summary: A replica cannot be scraped, or there is none.
-              runbook: docs/runbook.md#ehystreamdown
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamdown
       - alertname: EhystreamDown
         eval_time: 8m
         exp_alerts:
@@ -117,11 +146,11 @@ tests:
           - exp_labels: {severity: critical, instance: unready}
             exp_annotations:
               summary: unready is running but takes no records.
-              runbook: docs/runbook.md#ehystreamnotprogressing
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamnotprogressing
           - exp_labels: {severity: critical, instance: stuck}
             exp_annotations:
               summary: stuck is running but takes no records.
-              runbook: docs/runbook.md#ehystreamnotprogressing
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamnotprogressing
 
   - name: a growing backlog warns, a shrinking one does not
     interval: 1m
@@ -138,7 +167,7 @@ tests:
           - exp_labels: {severity: warning, job: slow}
             exp_annotations:
               summary: 2003200 records wait to be read, and their number is growing.
-              runbook: docs/runbook.md#ehystreamlaggrowing
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamlaggrowing
 
   - name: one dead letter warns
     interval: 1m
@@ -152,7 +181,7 @@ tests:
           - exp_labels: {severity: warning, reason: not_json}
             exp_annotations:
               summary: "Records are being rejected: not_json."
-              runbook: docs/runbook.md#ehystreamdeadletters
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamdeadletters
       - {alertname: EhystreamDeadLetters, eval_time: 21m, exp_alerts: []}
 
   - name: one gap warns, failed commits only when they repeat
@@ -168,14 +197,14 @@ tests:
           - exp_labels: {severity: warning, kind: offset_gap}
             exp_annotations:
               summary: "The service carried on after an incident: offset_gap."
-              runbook: docs/runbook.md#ehystreamincident
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamincident
       - alertname: EhystreamIncident
         eval_time: 30m
         exp_alerts:
           - exp_labels: {severity: warning, kind: commit_failed}
             exp_annotations:
               summary: "The service carried on after an incident: commit_failed."
-              runbook: docs/runbook.md#ehystreamincident
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamincident
 
   - name: what a replica counted before its first scrape warns too, for 15 minutes
     interval: 1m
@@ -191,13 +220,13 @@ tests:
           - exp_labels: {severity: warning, kind: state_lost}
             exp_annotations:
               summary: "The service carried on after an incident: state_lost."
-              runbook: docs/runbook.md#ehystreamincident
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamincident
       - alertname: EhystreamDeadLetters
         eval_time: 1m
         exp_alerts:
           - exp_labels: {severity: warning, reason: too_large}
             exp_annotations:
               summary: "Records are being rejected: too_large."
-              runbook: docs/runbook.md#ehystreamdeadletters
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamdeadletters
       - {alertname: EhystreamIncident, eval_time: 16m, exp_alerts: []}
       - {alertname: EhystreamDeadLetters, eval_time: 16m, exp_alerts: []}

@@ -1,19 +1,35 @@
 # Alerts for ehystream. They expect the scrape job to be named "ehystream".
 # Sensor alerts drop the replica's labels, so that an alert keeps its identity when a sensor moves.
 groups:
-  - name: ehystream-sensors
+  # One group, so that the addresses are recorded before any alert looks them up.
+  - name: ehystream
     rules:
+      # Set the two addresses here, as the reader of an alert reaches them. These suit compose.yml.
+      - record: ehystream:addresses:info
+        expr: vector(1)
+        labels:
+          page: http://127.0.0.1:9464  # Without a slash at the end.
+          runbook: http://127.0.0.1:9090/user/runbook.md
+
       # Three times the flags expected in 100 curves, plus six: 8 flags at the default rate.
       - alert: EhystreamSensorFlagging
         expr: >-
           max without (instance, pod) (
             ehystream_sensor_recent_flags >= 6 + 3 * 100 * ehystream_sensor_false_alarm_ratio
           )
+        # A lull or a restart must not page again. This outlasts EhystreamSensorChanged, which
+        # alertmanager.yml holds back meanwhile.
+        keep_firing_for: 35m
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.sensor }}: {{ $value }} of the last 100 curves were flagged."
-          runbook: docs/runbook.md#ehystreamsensorflagging
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorflagging
+          # urlquery writes a space as a plus sign.
+          page_url: &sensor_page >-
+            {{ query "ehystream:addresses:info" | first | label "page" }}/#sensor=
+            {{- $labels.sensor | urlquery | reReplaceAll "[+]" "%20" }}
 
       # Until a sensor has sent two curves its rhythm is unknown, and it may be a daily one.
       - alert: EhystreamSensorSilent
@@ -29,7 +45,9 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.sensor }} has sent no curve for {{ $value | humanizeDuration }}."
-          runbook: docs/runbook.md#ehystreamsensorsilent
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorsilent
+          page_url: *sensor_page
 
       - alert: EhystreamSensorChanged
         expr: >-
@@ -38,7 +56,9 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.sensor }} has a lasting change: {{ $labels.type }}."
-          runbook: docs/runbook.md#ehystreamsensorchanged
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorchanged
+          page_url: *sensor_page
 
       # The series is absent during a rebalance, which must not start the six hours again.
       - alert: EhystreamSensorStuckWarming
@@ -48,10 +68,10 @@ groups:
           severity: info
         annotations:
           summary: "{{ $labels.sensor }} is only {{ $value | humanizePercentage }} warmed up."
-          runbook: docs/runbook.md#ehystreamsensorstuckwarming
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorstuckwarming
+          page_url: *sensor_page
 
-  - name: ehystream-service
-    rules:
       - alert: EhystreamDown
         expr: up{job="ehystream"} == 0 or absent(up{job="ehystream"})
         for: 2m
@@ -59,7 +79,8 @@ groups:
           severity: critical
         annotations:
           summary: A replica cannot be scraped, or there is none.
-          runbook: docs/runbook.md#ehystreamdown
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamdown
 
       # resets() counts the falls of the lag: samples and rejects are progress but no curves.
       - alert: EhystreamNotProgressing
@@ -75,7 +96,8 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} is running but takes no records."
-          runbook: docs/runbook.md#ehystreamnotprogressing
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamnotprogressing
 
       - alert: EhystreamLagGrowing
         expr: >-
@@ -86,7 +108,8 @@ groups:
           severity: warning
         annotations:
           summary: '{{ $value | printf "%.0f" }} records wait to be read, and their number is growing.'
-          runbook: docs/runbook.md#ehystreamlaggrowing
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamlaggrowing
 
       # increase() misses what was counted before the first scrape, so a young replica's total counts.
       - alert: EhystreamDeadLetters
@@ -99,7 +122,8 @@ groups:
           severity: warning
         annotations:
           summary: "Records are being rejected: {{ $labels.reason }}."
-          runbook: docs/runbook.md#ehystreamdeadletters
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamdeadletters
 
       # Likewise, as state is lost at a start. A single failed commit is ordinary in a rebalance.
       - alert: EhystreamIncident
@@ -116,4 +140,5 @@ groups:
           severity: warning
         annotations:
           summary: "The service carried on after an incident: {{ $labels.kind }}."
-          runbook: docs/runbook.md#ehystreamincident
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamincident

@@ -6,13 +6,16 @@ import re
 import subprocess
 import sys
 import threading
+import time
 import uuid
 from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from urllib.parse import quote
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.deploy import DASHBOARDS, RULES, load
 from tests.support.kafka import brokers
@@ -20,7 +23,8 @@ from tests.support.pipeline import records, waves
 from tests.support.prometheus import alertmanager, eventually, free_address, get, prometheus
 
 HEALTHY = ["lathe", "mill", "drill"]
-FAULTY = "line\\2's 12\" press"
+FAULTY = "line\\2's 12\" `press` (a|b).* $job+ü"
+ENCODED = "line%5C2%27s%2012%22%20%60press%60%20%28a%7Cb%29.%2A%20%24job%2B%C3%BC"
 VARIABLES = {"job": "ehystream", "sensor": FAULTY, "__rate_interval": "5m", "__range": "1h"}
 
 
@@ -82,7 +86,7 @@ def chain(tmp_path_factory):
 
         hook, alerts = stack.enter_context(webhook())
         config = load("prometheus/alertmanager.yml")
-        config["route"] |= {"group_wait": "0s", "group_interval": "1s"}
+        config["route"] |= {"group_wait": "2s", "group_interval": "1s"}
         config["receivers"][0]["webhook_configs"] = [{"url": hook}]
         manager = stack.enter_context(alertmanager(home, config))
         http = stack.enter_context(service(address, topic))
@@ -97,13 +101,15 @@ def chain(tmp_path_factory):
         server.wait_for('ALERTS{alertname="EhystreamDeadLetters", alertstate="firing"}')
         before = SimpleNamespace(
             firing=server.query('ALERTS{alertstate="firing"}'),
-            series=server.query(f"ehystream_sensor_score{{sensor=`{FAULTY}`}}"),
+            series=server.query(f"ehystream_sensor_score{{sensor={json.dumps(FAULTY)}}}"),
         )
 
         send_curves(FAULTY, waves(150, 11) + 2)
         send_curves("new", waves(5))
         server.wait_for("sum(ehystream_curves_total) == 755")
-        yield SimpleNamespace(prometheus=server, alerts=alerts, before=before)
+        yield SimpleNamespace(
+            http=http, prometheus=server, manager=manager, alerts=alerts, before=before
+        )
 
 
 def test_a_fault_of_a_sensor_past_the_cap_reaches_the_webhook(chain):
@@ -113,22 +119,55 @@ def test_a_fault_of_a_sensor_past_the_cap_reaches_the_webhook(chain):
     def received():
         return {(a["labels"]["alertname"], a["labels"].get("sensor")): a for a in chain.alerts}
 
-    eventually(lambda: len(received()) >= 3, "three alerts")
+    eventually(lambda: len(received()) >= 2, "two alerts")
     assert received().keys() == {
         ("EhystreamDeadLetters", None),
         ("EhystreamSensorFlagging", FAULTY),
-        ("EhystreamSensorChanged", FAULTY),
     }
     page = received()["EhystreamSensorFlagging", FAULTY]
     assert (page["status"], page["labels"]["severity"]) == ("firing", "critical")
     assert re.match(
         rf"{re.escape(FAULTY)}: \d+ of the last 100 curves", page["annotations"]["summary"]
     )
+    assert page["annotations"]["page_url"] == f"http://127.0.0.1:9464/#sensor={ENCODED}"
+    runbook = "http://127.0.0.1:9090/user/runbook.md#ehystreamsensorflagging"
+    assert page["annotations"]["runbook_url"] == runbook
+
+
+def test_a_burst_that_ends_in_a_change_of_regime_pages_once(chain):
+    def inhibited():
+        alerts = json.loads(get(f"http://{chain.manager}/api/v2/alerts")[1])
+        return [a["labels"]["alertname"] for a in alerts if a["status"]["inhibitedBy"]]
+
+    assert eventually(inhibited, "an inhibited alert") == ["EhystreamSensorChanged"]
+    time.sleep(4)  # Past the group's wait and its interval, when a second page would have come.
+    paged = [a for a in chain.alerts if a["labels"].get("sensor") == FAULTY]
+    assert [(a["labels"]["alertname"], a["status"]) for a in paged] == [
+        ("EhystreamSensorFlagging", "firing")
+    ]
 
 
 def fill(query):
     """The query with its variables' values. Grafana 11 leaves a double quote in one unescaped."""
-    return re.sub(r"\$(\w+)|\${(\w+):raw}", lambda found: VARIABLES[found[1] or found[2]], query)
+
+    def value(found):
+        return VARIABLES[found[1]] if found[1] else quote(VARIABLES[found[2]], safe="")
+
+    return re.sub(r"\$(\w+)|\${(\w+):percentencode}", value, query)
+
+
+def test_the_sensor_view_shows_only_the_chosen_sensor(chain):
+    (panel,) = (p for p in DASHBOARDS["sensor"]["panels"] if p["title"] == "Recent flags")
+    selection = fill(panel["targets"][0]["expr"]).removeprefix("max")
+    assert [s["metric"]["sensor"] for s in chain.prometheus.wait_for(selection)] == [FAULTY]
+
+
+def test_a_scrape_in_openmetrics_keeps_the_names_of_the_series(chain):
+    chain.prometheus.wait_for("ehystream_sensor_event_timestamp_seconds")
+    plain = text_string_to_metric_families(get(f"http://{chain.http}/metrics")[1])
+    names = {sample.name for family in plain for sample in family.samples}
+    stored = chain.prometheus.query('{__name__=~"(ehystream|process)_.+"}')
+    assert {series["metric"]["__name__"] for series in stored} == names
 
 
 @pytest.mark.parametrize(

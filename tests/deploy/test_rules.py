@@ -11,7 +11,8 @@ from ehystream_connectors.pipeline import Pipeline
 from tests.support.deploy import DEPLOY, ROOT, RULES, complaints, load
 from tests.support.prometheus import program
 
-ALERTS = [rule for group in load("prometheus/rules.yml")["groups"] for rule in group["rules"]]
+(GROUP,) = load("prometheus/rules.yml")["groups"]
+ADDRESSES, *ALERTS = GROUP["rules"]
 
 
 def test_promtool_passes_the_rule_tests():
@@ -29,7 +30,9 @@ def test_an_alert_is_documented_and_tested_silent_then_firing(rule):
     name = rule["alert"]
     assert rule["labels"]["severity"] in {"critical", "warning", "info"}
     assert rule["annotations"]["summary"]
-    assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+    base = f'{{{{ query "{ADDRESSES["record"]}" | first | label "runbook" }}}}'
+    assert rule["annotations"]["runbook_url"] == f"{base}#{name.lower()}"
+    assert ("page_url" in rule["annotations"]) == ("ehystream_sensor_" in rule["expr"])
     assert f"\n## {name}\n" in (ROOT / "docs" / "runbook.md").read_text()
     firing = [
         bool(case["exp_alerts"])

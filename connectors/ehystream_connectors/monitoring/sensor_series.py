@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 from typing import Protocol
+from urllib.parse import quote
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
@@ -173,6 +174,19 @@ class SensorSeries:
             for event, when in rows[sensor].events.items():
                 events.add_metric([sensor, event], when)
         yield events
+        yield _names(listed)
+
+
+def _names(sensors: list[str]) -> Metric:
+    """Grafana cannot quote every name for PromQL, but it can percent-encode every name."""
+    info = GaugeMetricFamily(
+        "ehystream_sensor_info",
+        "1, with the sensor's name percent-encoded.",
+        labels=["sensor", "encoded"],
+    )
+    for sensor in sensors:
+        info.add_metric([sensor, quote(sensor, safe="")], 1)
+    return info
 
 
 def _choose(rows: dict[str, _Row], warming: list[str], now: float, cap: int) -> list[str]:
