@@ -45,6 +45,11 @@ services:
   ehystream:
     <<: *ehystream
     command: [run, --input, curves, --output, flags]
+    environment:
+      EHYSTREAM_BROKERS: kafka:19092
+      EHYSTREAM_PAGE_URL: http://127.0.0.1:9464
+      # The secret comes from the shell that runs Compose. Without it, the page's actions are off.
+      EHYSTREAM_ACTION_TOKEN: ${EHYSTREAM_ACTION_TOKEN:-}
     ports: ["127.0.0.1:9464:9464"]
     stop_grace_period: 1m
 

@@ -25,6 +25,11 @@ spec:
           envFrom:
             - configMapRef: {name: ehystream}
             - secretRef: {name: ehystream, optional: true}
+          env:
+            # Without this Secret, the page's actions are off.
+            - name: EHYSTREAM_ACTION_TOKEN
+              valueFrom:
+                secretKeyRef: {name: ehystream-actions, key: token, optional: true}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

@@ -18,5 +18,7 @@ configMapGenerator:
       - EHYSTREAM_OUTPUT=flags
       - EHYSTREAM_GROUP=ehystream
       - EHYSTREAM_LOG_FORMAT=json
+      # The page's address as browsers see it. This one suits kubectl port-forward.
+      - EHYSTREAM_PAGE_URL=http://127.0.0.1:9464
       # Half the container's memory limit.
       - EHYSTREAM_MEMORY_MIB=1024

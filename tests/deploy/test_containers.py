@@ -13,6 +13,7 @@ import pytest
 import typer.main
 
 from ehystream_connectors import cli
+from ehystream_connectors.config import action_token
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.config.sources import DEFINITIONS, PREFIX
 from ehystream_connectors.config.sources import load as load_settings
@@ -102,7 +103,7 @@ def test_the_probes_exist():
     "variables",
     [
         IMAGE_VARIABLES,
-        SERVICES["ehystream"]["environment"],
+        SERVICES["ehystream"]["environment"] | {"EHYSTREAM_ACTION_TOKEN": "from-the-shell"},
         SERVICES["plant"]["environment"],
         dict(pair.split("=") for pair in KUSTOMIZATION["configMapGenerator"][0]["literals"]),
     ],
@@ -114,6 +115,25 @@ def test_every_variable_is_a_setting_with_a_valid_value(variables):
         name = variable.removeprefix(PREFIX).lower()
         assert name in DEFINITIONS
         assert str(getattr(settings, name)) == text
+
+
+def test_the_action_token_comes_from_outside_the_files_and_may_be_missing():
+    name = f"{PREFIX}ACTION_TOKEN"
+    assert SERVICES["ehystream"]["environment"][name] == f"${{{name}:-}}"
+    assert action_token.read(load_settings({}, {name: ""}, None)) is None
+    (variable,) = CONTAINER["env"]
+    assert variable["name"] == name
+    assert variable["valueFrom"]["secretKeyRef"]["optional"] is True
+
+
+def test_the_alerts_link_to_the_page_and_the_runbook_that_compose_serves():
+    addresses = load("prometheus/rules.yml")["groups"][0]["rules"][0]["labels"]
+    assert addresses["page"] == SERVICES["ehystream"]["environment"]["EHYSTREAM_PAGE_URL"]
+    prometheus = SERVICES["prometheus"]
+    published = prometheus["ports"][0].rpartition(":")[0]
+    assert addresses["runbook"] == f"http://{published}/user/runbook.md"
+    assert "--web.user-assets=/docs" in prometheus["command"]
+    assert "../../docs:/docs:ro" in prometheus["volumes"]
 
 
 @pytest.mark.parametrize(
