@@ -4,8 +4,10 @@ DATA ?= ../shared/data
 
 .PHONY: demo test lint kafka bench study pins
 
+# Without a terminal nobody could stop it, so it ends by itself.
 demo: .venv/installed
-	$(BIN)/ehystream demo --curves 3000
+	@if [ -t 0 ] && [ -t 1 ]; then exec $(BIN)/ehystream demo; \
+	else exec $(BIN)/ehystream demo --curves 3000; fi
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -13,10 +13,10 @@ def demo(
     settings: Settings,
     curves: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="End after this many curves, at full speed."),
+        typer.Option(min=1, metavar="N", help="List the flags of this many curves, and end."),
     ] = None,
 ) -> None:
-    """Watch a simulated plant with injected faults. It needs no broker."""
+    """Watch a simulated plant, and name its faults on the page. It needs no broker."""
     from ehystream_connectors.demo.runner import run
 
     run(settings, curves)

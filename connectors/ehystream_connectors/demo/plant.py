@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -13,6 +13,12 @@ from ehystream_connectors.messages.records import Array
 FAULT_RATE = 0.02
 # Cycles for which each machine runs well before its first fault: past the default warm-up.
 RUN_IN = 60
+# One small fault keeps coming back, so that there is something worth naming on the page.
+RECURRING_SENSOR, RECURRING_FAULT = "screwdriver", "worn bit"
+# Cycles between its returns: a few seconds of the demo, and too seldom to raise an alert.
+_RECURRING_PERIOD = 45
+# No other fault comes this near to it, or the two would share an episode and so an answer.
+_CLEAR_CYCLES = 11
 
 Values = Array | dict[str, Array]
 
@@ -46,6 +52,8 @@ def _screw_torque(rng: Generator, fault: str | None) -> Values:
         torque -= rng.uniform(0.4, 1.2) * _step(t, 0.93, 0.02)
     elif fault == "aborted run":
         torque = torque[: rng.integers(110, 160)]
+    elif fault == RECURRING_FAULT:
+        torque -= rng.uniform(0.09, 0.13) * _bump(t, 0.62, 0.025)
     return torque
 
 
@@ -93,6 +101,25 @@ MACHINES: dict[str, tuple[Callable[[Generator, str | None], Values], tuple[str, 
     "press": (_press_force, ("chip in the bore", "undersized part")),
     "welder": (_weld_current, ("loose cable", "expulsion")),
 }
+# As a settings file would give them in its [sensors."name"] tables.
+AXES: dict[str, dict[str, Any]] = {
+    "screwdriver": {"x_label": "Angle (samples)", "y_label": "Torque (Nm)"},
+    "mould": {
+        "x_label": "Time (samples)",
+        "y_label": {"pressure": "Cavity pressure (bar)", "temperature": "Wall temperature (°C)"},
+    },
+    "press": {"x_label": "Stroke (samples)", "y_label": "Force (kN)"},
+    "welder": {"x_label": "Time (samples)", "y_label": "Current (kA)"},
+}
+
+
+def _fault(rng: Generator, sensor: str, number: int, faults: tuple[str, ...]) -> str | None:
+    if number <= RUN_IN:
+        return None
+    since = number % _RECURRING_PERIOD
+    if sensor == RECURRING_SENSOR and min(since, _RECURRING_PERIOD - since) <= _CLEAR_CYCLES:
+        return None if since else RECURRING_FAULT
+    return faults[rng.integers(len(faults))] if rng.random() < FAULT_RATE else None
 
 
 def cycles(seed: int = 0) -> Iterator[Cycle]:
@@ -100,6 +127,5 @@ def cycles(seed: int = 0) -> Iterator[Cycle]:
     rng = np.random.default_rng(seed)
     for number in count(1):
         for sensor, (machine, faults) in MACHINES.items():
-            faulty = number > RUN_IN and rng.random() < FAULT_RATE
-            fault = faults[rng.integers(len(faults))] if faulty else None
+            fault = _fault(rng, sensor, number, faults)
             yield Cycle(sensor, f"cycle-{number}", machine(rng, fault), fault)

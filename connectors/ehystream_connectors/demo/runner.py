@@ -1,4 +1,4 @@
-"""Runs the simulated plant through the pipeline, with the service's page and metrics."""
+"""Runs the simulated plant, serves its page and metrics, and prints what happens."""
 
 import signal
 import sys
@@ -8,15 +8,10 @@ from itertools import islice
 
 from ehystream_connectors.config.settings import Settings, SettingsError
 from ehystream_connectors.demo import plant
+from ehystream_connectors.demo.guide import Guide
 from ehystream_connectors.demo.scorecard import Scorecard
-from ehystream_connectors.messages import output
-from ehystream_connectors.messages.output import VerdictMessage
-from ehystream_connectors.messages.records import Reading, Record
+from ehystream_connectors.demo.simulation import Simulation
 from ehystream_connectors.monitoring import listener
-from ehystream_connectors.monitoring.health import Health
-from ehystream_connectors.monitoring.metrics import Metrics
-from ehystream_connectors.pipeline import Pipeline
-from ehystream_connectors.web import LivePage
 
 # With the plant's fault rate, this pace gives a flag about every two seconds.
 _PAUSE_SECONDS = 0.04
@@ -25,33 +20,31 @@ _HEAD_START = 600
 
 
 def run(settings: Settings, curves: int | None) -> None:
-    """Run until `curves` have been judged or the user interrupts, then print the score."""
-    pipeline, health, live_page, scorecard = Pipeline(settings), Health(), LivePage(), Scorecard()
-    metrics = Metrics(pipeline, health)
+    """Run until `curves` have been judged or the user interrupts, then print the score.
+
+    A run of so many curves lists each flag and miss. An endless one leaves that to the page.
+    """
+    simulation, scorecard, endless = Simulation(settings), Scorecard(), curves is None
+    served = simulation.metrics, simulation.health, simulation.page
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.callback(signal.signal, signal.SIGTERM, previous)
         try:
-            url = stack.enter_context(listener.serve(settings.http, metrics, health, live_page))
+            url = stack.enter_context(listener.serve(settings.http, *served))
         except SettingsError:
             if settings.http != Settings().http:
                 raise
             # The service or another demo has the usual port.
-            url = stack.enter_context(listener.serve("127.0.0.1:0", metrics, health, live_page))
-        _introduce(url, endless=curves is None)
-        health.ready()
+            url = stack.enter_context(listener.serve("127.0.0.1:0", *served))
+        _introduce(url, endless)
+        guide = Guide(url, can_answer=simulation.page.takes_actions)
+        simulation.health.ready()
         for number, cycle in enumerate(islice(plant.cycles(), curves)):
-            item = pipeline.decode(_record(cycle))
-            started = time.perf_counter()
-            results = pipeline.apply(item)
-            metrics.scored(time.perf_counter() - started)
-            for message in results:
-                metrics.observe(message)
-                live_page.observe(message)
-                if isinstance(message, VerdictMessage) and (line := scorecard.add(cycle, message)):
-                    print(line, flush=True)
-            health.beat()
-            if curves is None and number > _HEAD_START:
+            verdict = simulation.step(cycle)
+            outcome = scorecard.add(cycle, verdict)
+            if line := guide.line(cycle, verdict) if endless else outcome:
+                print(line, flush=True)
+            if endless and number > _HEAD_START:
                 time.sleep(_PAUSE_SECONDS)
     scorecard.show()
 
@@ -64,9 +57,3 @@ def _introduce(url: str, endless: bool) -> None:
         + ("Ctrl-C ends the demo and shows the score.\n" if endless else ""),
         file=sys.stderr,
     )
-
-
-def _record(cycle: plant.Cycle) -> Record:
-    """The cycle as a machine would send it."""
-    value = output.encode_reading(Reading(cycle.sensor, cycle.id, None, cycle.values))
-    return Record(value, timestamp_ms=time.time_ns() // 10**6)

@@ -36,11 +36,13 @@ def test_the_endless_demo_serves_its_page_and_ends_with_the_score():
     ) as demo:
         try:
             url = next(found[0] for line in demo.stderr if (found := re.search(r"http\S+/", line)))
-            demo.stdout.readline()
+            assert "keeps coming back" in demo.stdout.readline()
             with get(url) as page, get(url + "metrics") as metrics:
                 assert page.headers.get_content_type() == "text/html"
                 assert b'sensor="mould"' in metrics.read()
         finally:
             demo.send_signal(signal.SIGTERM)
-        assert "simulated faults" in demo.stdout.read()
+        rest = demo.stdout.read()
+        assert "simulated faults" in rest
+        assert "[injected" not in rest
     assert demo.returncode == 0

@@ -3,7 +3,6 @@
 import gzip
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import pytest
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
@@ -11,6 +10,7 @@ from prometheus_client.openmetrics import parser as openmetrics
 from prometheus_client.parser import text_string_to_metric_families
 
 from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.messages.commands import Accept
 from ehystream_connectors.messages.output import EventMessage, VerdictMessage
 from ehystream_connectors.messages.records import Record, Rejected
 from ehystream_connectors.monitoring.health import Health
@@ -257,7 +257,8 @@ def test_a_command_is_no_change_of_reference():
     plant = Plant()
     plant.send("a", waves(3))
     before = samples(plant.metrics.registry.collect())
-    plant.metrics.observe(SimpleNamespace(type="command", **header("a")))
+    (event,) = plant.pipeline.apply(Accept("a"))
+    plant.metrics.observe(event)
     assert samples(plant.metrics.registry.collect()) == before
 
 
