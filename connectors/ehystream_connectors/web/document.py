@@ -7,14 +7,27 @@ from typing import Literal
 
 import msgspec
 
+# The parts of a document's script share one scope, in this order.
+_PAGE_PARTS = ("api", "lists", "actions", "answer", "plots", "sensor", "main")
+_SCRIPTS = {
+    "page": ("uplot/uPlot.iife.min.js", "drawing.js", *(f"page/{part}.js" for part in _PAGE_PARTS)),
+    "report": ("drawing.js", "report.js"),
+    "evaluation": ("drawing.js", "evaluation.js"),
+}
+_STYLES = {
+    "page": ("uplot/uPlot.min.css", "style.css", "page/page.css"),
+    "report": ("style.css",),
+    "evaluation": ("style.css",),
+}
+
 
 def render(name: Literal["page", "report", "evaluation"], data: object = None) -> bytes:
     """Return the named document, carrying `data` as JSON for its script.
 
     Its content security policy lets nothing run or load but its own script and style.
     """
-    style = _asset("style.css")
-    script = _asset("drawing.js") + _asset(f"{name}.js")
+    style = "\n".join(map(_asset, _STYLES[name]))
+    script = "\n".join(map(_asset, _SCRIPTS[name]))
     # Without "<", no text in the data can end the element that holds it.
     payload = msgspec.json.encode(data).decode().replace("<", "\\u003c")
     return f"""<!doctype html>

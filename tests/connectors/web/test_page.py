@@ -23,7 +23,7 @@ def listener():
 @pytest.fixture
 def show(page, listener):
     """A function that gives messages to a live page that is open in the browser."""
-    live_page = LivePage()
+    live_page = LivePage(Settings())
     page.goto(listener.enter_context(serve("127.0.0.1:0", None, Health(), live_page)))
 
     def observe(*messages):
@@ -53,11 +53,14 @@ def test_a_flag_arrives_and_is_drawn(page, show):
 def test_links_survive_a_reload_and_names_stay_text(page, show):
     show(flag(MARKUP, 1, channel=MARKUP, summary=MARKUP, time=MARKUP), event(MARKUP), flag("other"))
     page.locator(".sensor", has_text="onerror").click()
-    expect(page.locator(".entry .tag")).to_have_text(["regime change", "spike"])
+    expect(page.locator(".episode-row b")).to_have_text([MARKUP])
+    expect(page.locator(".entry .tag")).to_have_text(["regime change"])
+    expect(page.locator(".detail .tag")).to_have_text("spike")
     page.get_by_text("Link to this flag").click()
     show(flag(MARKUP, 2))
     page.reload()
-    expect(page.locator(".entry")).to_have_count(3)
+    expect(page.locator(".episode-row")).to_have_count(2)
+    expect(page.locator(".entry")).to_have_count(1)
     expect(page.locator("h3")).to_have_text(MARKUP)
     expect(page.locator(".summary")).to_have_text(MARKUP)
     expect(page.locator("img")).to_have_count(0)
@@ -68,7 +71,7 @@ def test_links_survive_a_reload_and_names_stay_text(page, show):
 
 
 def test_a_sensor_shows_as_frozen_until_it_is_unfrozen(page, listener):
-    pipeline, health, live_page = Pipeline(Settings()), Health(), LivePage()
+    pipeline, health, live_page = Pipeline(Settings()), Health(), LivePage(Settings())
     for sensor in "ab":
         pipeline.teach(sensor, [(curve, None) for curve in waves(30)], freeze=sensor == "a")
         live_page.observe(verdict(sensor))

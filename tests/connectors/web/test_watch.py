@@ -31,11 +31,11 @@ def test_watch_waits_for_its_topic_and_takes_up_new_partitions(page):
                 topics.ensure(admin, topic, 1)
                 for value in [*UNUSABLE, encode(flag("a")), encode(event("a"))]:
                     producer.send(topic, value, key=b"a", partition=0).get(30)
-                expect(page.locator(".entry")).to_have_count(2)
+                expect(page.locator(".episode-row, .entry")).to_have_count(2)
                 admin.create_partitions({topic: 2})
                 with closing(clients.producer(settings)) as later:
                     later.send(topic, encode(flag("b")), partition=1).get(30)
-                expect(page.locator(".entry")).to_have_count(3)
+                expect(page.locator(".episode-row, .entry")).to_have_count(3)
                 expect(page.locator(".sensor")).to_have_text(["a1 flag", "b1 flag"])
                 expect(page.get_by_role("status")).to_have_text("live")
                 expect(page.locator(".chart .curve")).to_have_count(2)

@@ -104,13 +104,17 @@ function bandChart({ grid, curve, lower, median, upper }, region, layout) {
     svg("path", { class: "curve", d: plot.trace(grid, curve) }));
 }
 
+const axisTitles = (axes, channel) =>
+  ({ xTitle: axes?.x || undefined, yTitle: axes?.y[channel ?? ""] || channel || axes?.y[""] || "value" });
+
 // The second chart takes the typical curve away, which shows a fault that is small beside the curve.
-function evidenceCharts({ evidence, region, channel }, width) {
+function evidenceCharts({ evidence, region, channel }, width, axes) {
+  const { xTitle, yTitle } = axisTitles(axes, channel);
   const difference = { grid: evidence.grid };
   for (const line of ["curve", "lower", "median", "upper"]) difference[line] = evidence[line].map((value, i) => value - evidence.median[i]);
   return html("div", {},
-    bandChart(evidence, region, { label: "The curve over its reference band", width, height: 220, yTitle: channel ?? "value" }),
-    bandChart(difference, region, { label: "Its difference from the typical curve", width, height: 120, yTitle: "difference" }));
+    bandChart(evidence, region, { label: "The curve over its reference band", width, height: 220, yTitle }),
+    bandChart(difference, region, { label: "Its difference from the typical curve", width, height: xTitle ? 136 : 120, xTitle, yTitle: "difference" }));
 }
 
 function gauge({ score, threshold }) {
@@ -127,15 +131,16 @@ const entryTag = (entry) => entry.type === "verdict"
   : html("span", { class: "tag" }, words(entry.type));
 
 // A flag or an event in full, drawn into `target`.
-function showEntry(target, entry, heading, subheading, permalink) {
+function showEntry(target, entry, heading, subheading, permalink, axes) {
   const about = [subheading, moment(entry.time)];
   target.replaceChildren(html("div", { class: "detail" },
     html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
+      entry.resembles && html("span", { class: "tag clip resembles" }, `resembles ${entry.resembles}`),
       entry.episode && html("span", { class: "episode" }, `episode ${entry.episode}`),
       html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [
-      evidenceCharts(entry, Math.max(280, target.clientWidth - 40)),
+      evidenceCharts(entry, Math.max(280, target.clientWidth - 40), axes),
       html("div", { class: "foot" },
         legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: entry.region && "Where it differs" }),
         gauge(entry)),
