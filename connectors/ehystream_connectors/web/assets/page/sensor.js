@@ -15,7 +15,7 @@ function drawState({ state, progress, pending_change: changing }, actionable) {
   const focused = byId("sensor-actions").contains(document.activeElement) && document.activeElement;
   byId("sensor-actions").hidden = !actionable;
   byId("accept").hidden = !changing;
-  // Where the state is not known, as in `watch`, both are offered.
+  // Where the state is not known, both are offered.
   byId("freeze").hidden = state === "frozen" || state === "warming";
   byId("unfreeze").hidden = state === "active" || state === "warming";
   if (focused?.hidden) byId("sensor-actions").querySelector("button:not([hidden])")?.focus();
