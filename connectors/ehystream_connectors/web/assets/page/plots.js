@@ -121,7 +121,8 @@ function flagAt(target, sensor, { clientX, clientY }) {
 function drawCurves(target, channel, axes) {
   const band = channel?.median?.length ? [[channel.grid, channel.upper, channel.lower, channel.median]] : [];
   if (!band.length && !channel?.curves.length) return clearPlot(target, note("No curves are kept for this sensor yet."));
-  const curves = channel.curves.toSorted((a, b) => a.flagged - b.flagged);
+  // Drawn last, the normal curves leave the flagged ones showing just where they differ.
+  const curves = channel.curves.toSorted((a, b) => b.flagged - a.flagged);
   const flagged = curves.filter((curve) => curve.flagged).length;
   const data = uPlot.join([...band, ...curves.map((curve) => [curve.grid, curve.values])]);
   const [normal, outlier] = [colour("soft", 0.35), colour("red", 0.8)];

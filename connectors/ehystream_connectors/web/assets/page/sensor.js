@@ -1,5 +1,8 @@
 // A sensor's view: its state with the actions on it, its plots and its known faults.
 
+// The detector refuses to accept a shorter run of flags than this.
+const RUN_FLAGS = 8;
+
 let viewed = { sensor: null, mode: "off" };
 
 function drawSensorPlots() {
@@ -9,12 +12,17 @@ function drawSensorPlots() {
   drawCurves(byId("curves"), sensor.channels.find((channel) => (channel.name ?? "") === byId("channel").value), sensor.axes);
 }
 
-function drawState({ state, progress, pending_change: changing }, actionable) {
+function endsInRun(scores) {
+  const episode = scores.at(-1)?.episode;
+  return Boolean(episode) && scores.filter((point) => point.episode === episode).length >= RUN_FLAGS;
+}
+
+function drawState({ state, progress, scores, pending_change: changing }, actionable) {
   const text = state === "warming" ? `warming, ${Math.round(100 * progress)}% learnt` : state;
   reconcile(byId("state"), [state && tag(state, text), changing && tag("pending", "change of set-up pending")].filter(Boolean));
   const focused = byId("sensor-actions").contains(document.activeElement) && document.activeElement;
   byId("sensor-actions").hidden = !actionable;
-  byId("accept").hidden = !changing;
+  byId("accept").hidden = !changing && !endsInRun(scores);
   // Where the state is not known, both are offered.
   byId("freeze").hidden = state === "frozen" || state === "warming";
   byId("unfreeze").hidden = state === "active" || state === "warming";
