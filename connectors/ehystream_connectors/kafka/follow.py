@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -29,6 +29,7 @@ MAX_MESSAGE_BYTES = 2**16  # several times a flag with its evidence
 # In an outage a poll just returns nothing, so the broker is asked about the topic this often.
 CHECK_SECONDS = 5.0
 _RETRY_SECONDS = 1.0
+_SORTED_BYTES = 32 * 2**20  # of earlier records held to be sorted: as much as the page keeps
 
 
 class _Header(msgspec.Struct):
@@ -62,8 +63,23 @@ def recent(settings: Settings) -> Iterator[Message]:
         count = clients.bounded(lambda: topics.partitions(admin, settings.output))
         starts: dict[TopicPartition, int] = {}
         _assign(reader, [TopicPartition(settings.output, n) for n in range(count)], starts)
-        for partition, start in starts.items():
-            yield from filter(None, map(_decode, state_topic.read(reader, admin, partition, start)))
+        records = (r for p, at in starts.items() for r in state_topic.read(reader, admin, p, at))
+        yield from filter(None, map(_decode, in_time_order(records)))
+
+
+def in_time_order(records: Iterable[Any]) -> Iterator[Any]:
+    """Interleave partitions by timestamp, a bounded stretch at a time. Each keeps its order."""
+    latest: dict[int, int] = {}
+    held: list[tuple[int, int, Any]] = []
+    size = 0
+    for record in records:
+        latest[record.partition] = max(latest.get(record.partition, 0), record.timestamp)
+        held.append((latest[record.partition], len(held), record))
+        size += len(record.value or b"")
+        if size > _SORTED_BYTES:
+            yield from (each for _, _, each in sorted(held))
+            held, size = [], 0
+    yield from (each for _, _, each in sorted(held))
 
 
 def _follow(
@@ -78,8 +94,11 @@ def _follow(
         if not clients.bounded(lambda: topics.partitions(admin, topic)):
             raise topics.MissingTopic("the topic does not exist")
         numbers = clients.bounded(lambda: reader.partitions_for_topic(topic))
-        _assign(reader, [TopicPartition(topic, n) for n in numbers], positions)
+        ends = _assign(reader, [TopicPartition(topic, n) for n in numbers], positions)
         log.info("following %s (partitions: %d)", topic, len(numbers))
+        for record in in_time_order(_backlog(reader, ends, health)):
+            positions[TopicPartition(topic, record.partition)] = record.offset + 1
+            yield record
         while clients.bounded(lambda: topics.partitions(admin, topic)) == len(numbers):
             health.ready()
             next_check = time.monotonic() + CHECK_SECONDS
@@ -90,15 +109,29 @@ def _follow(
                     yield from records
 
 
+def _backlog(reader: Any, ends: dict[TopicPartition, int], health: Health) -> Iterator[Any]:
+    """The records up to these offsets, or as many as come before the next check is due."""
+    deadline = time.monotonic() + CHECK_SECONDS
+    while time.monotonic() < deadline and any(
+        (reader.position(partition, timeout_ms=clients.TIMEOUT_MS) or 0) < end
+        for partition, end in ends.items()
+    ):
+        health.beat()
+        for records in reader.poll(timeout_ms=50).values():
+            yield from records
+
+
 def _assign(
     reader: Any, partitions: list[TopicPartition], positions: dict[TopicPartition, int]
-) -> None:
+) -> dict[TopicPartition, int]:
+    """Go on from `positions`, or from `BACKLOG` before the end. Returns the ends."""
     reader.assign(partitions)
     starts = reader.beginning_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
     ends = reader.end_offsets(partitions, timeout_ms=clients.TIMEOUT_MS)
     for partition in partitions:
         start = max(starts[partition], ends[partition] - BACKLOG)
         reader.seek(partition, positions.setdefault(partition, start))
+    return dict(ends)
 
 
 def _decode(record: Any) -> Message | None:

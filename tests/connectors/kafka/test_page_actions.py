@@ -2,12 +2,13 @@
 
 import subprocess
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.kafka import topics
+from ehystream_connectors.kafka import follow, topics
 from ehystream_connectors.kafka.origins import Origins
 from ehystream_connectors.messages.commands import Freeze
 from tests.support.page_api import TOKEN, act, ask
@@ -98,6 +99,12 @@ def test_watch_acts_only_with_a_token_and_remembers(group, tmp_path):
         assert [record.partition for record in written] == [PARTITION] * (121 + 3)
         group.cli("sensors", "remove", "a")
         eventually(lambda: not ask(url, "board")["sensors"], "the removal")
+
+
+def test_earlier_records_are_interleaved_by_time_but_keep_their_partitions_order():
+    places = [(0, 10), (0, 40), (0, 5), (1, 20), (1, 50)]
+    records = [SimpleNamespace(partition=p, timestamp=t, value=b"{}") for p, t in places]
+    assert [record.timestamp for record in follow.in_time_order(records)] == [10, 20, 40, 5, 50]
 
 
 def test_watch_does_not_answer_on_another_input_topic():
