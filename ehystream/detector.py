@@ -13,7 +13,7 @@ from ehystream.errors import CurveError, LabelError
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE
 from ehystream.methods.interface import MIN_CURVES
 from ehystream.storage import snapshot
-from ehystream.stream import changes, repeats, settings, steps
+from ehystream.stream import changes, policies, repeats, settings, steps
 from ehystream.stream import labels as answers
 from ehystream.stream.history import Entry, History
 from ehystream.stream.runs import BURST_BALANCE, RECENT
@@ -282,7 +282,7 @@ class Detector(AnomalyDetector):
             parsed = parse(curve, grid)
             require_same_channels(parsed, *(state.channels or parsed.channels))
             entries = [self._entry(parsed)]
-        answers.apply(state, [(entry, name) for entry in entries])
+        answers.apply(state, policies.choose(state, self), [(entry, name) for entry in entries])
 
     def teach(
         self,
@@ -315,10 +315,12 @@ class Detector(AnomalyDetector):
         """
         entries = list(map(self._entry, parsed := parse_all(curves, None, grids)))
         names = answers.fault_names(labels, len(parsed))
-        good = [steps.keep(self, c) for c, name in zip(parsed, names, strict=True) if name is None]
+        good = [
+            settings.keep(self, c) for c, name in zip(parsed, names, strict=True) if name is None
+        ]
         if len(good) < MIN_CURVES:
             raise CurveError(f"teaching needs at least {MIN_CURVES} good curves, not {len(good)}")
-        reference, state = steps.fit(self, good), self._state
+        reference, state = settings.fit(self, good), self._state
         if state.channels != reference.window.channels:
             self.reset()
             state = self._state
@@ -329,7 +331,7 @@ class Detector(AnomalyDetector):
         state.switch_to(reference)
         state.setups, state.frozen = [], freeze
         if faults := [(e, name) for e, name in zip(entries, names, strict=True) if name]:
-            answers.apply(state, faults)
+            answers.apply(state, policies.choose(state, self), faults)
 
     def accept(self) -> bool:
         """Make the present run of flagged curves the new normal.
@@ -356,7 +358,7 @@ class Detector(AnomalyDetector):
         if earlier := changes.recognise(state, self.false_alarm_rate):
             state.switch_to(earlier)
         elif len(curves) >= min(self.warmup, self.window):
-            state.switch_to(steps.fit(self, curves))
+            state.switch_to(settings.fit(self, curves))
         else:
             state.switch_to(None)
             state.warmup = curves
@@ -430,7 +432,7 @@ class Detector(AnomalyDetector):
         steps.end_warm_up(self._state, self)
 
     def _entry(self, curve: Curve) -> Entry:
-        return Entry(None, repeats.fingerprint(curve), steps.keep(self, curve))
+        return Entry(None, repeats.fingerprint(curve), settings.keep(self, curve))
 
     def _unit_test_skips(self) -> set[str]:
         return {"check_radically_disappearing_features"}  # it offers one sample, which is no curve

@@ -22,7 +22,7 @@ Shapes = Mapping[str, tuple[str, tuple[int, ...]]]  # a dtype and a shape; -1 is
 as_indices = partial(tuple.__new__, Indices)  # as Indices._make, at a third of the cost
 
 
-class Policy(Struct, frozen=True, gc=False):
+class Mode(Struct, frozen=True, gc=False):
     """How the next curves are to be judged.
 
     Attributes:
@@ -54,8 +54,6 @@ class Reference(ABC):
     VERSION: ClassVar[int]  # raise it when stored caches no longer fit the scoring, to rebuild them
     MAX_POINTS: ClassVar[int]  # longer curves are resampled
     REFRESHES: ClassVar[int]  # for each window of curves
-    # If not, it leaves out flagged and repeated curves, and a change is adopted as a whole.
-    LEARNS_EVERY_CURVE: ClassVar[bool]
 
     def __init__(self, window: Window, until_refresh: int) -> None:
         self.window = window
@@ -87,7 +85,7 @@ class Reference(ABC):
         """The score that `judge` would give a curve at this false-alarm rate. Nothing is learnt."""
 
     @abstractmethod
-    def judge(self, curve: Curve, table: Floats, policy: Policy) -> list[Verdict]:
+    def judge(self, curve: Curve, table: Floats, mode: Mode) -> list[Verdict]:
         """Judge a curve, and as many as it can of the table that starts with that curve.
 
         The table's curves differ only in their values. It stops after an outlier or when a refresh

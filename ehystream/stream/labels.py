@@ -8,6 +8,7 @@ from ehystream.curves.parsing import Curve
 from ehystream.errors import LabelError
 from ehystream.methods.interface import Example
 from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, Entry
+from ehystream.stream.policies import Policy
 from ehystream.stream.state import State
 
 MAX_FAULTS, MAX_GOOD = 64, 32  # examples: each takes the room of two curves of the window
@@ -54,7 +55,7 @@ def by_episode(state: State, episode: int) -> list[Entry]:
     )
 
 
-def apply(state: State, answers: Sequence[tuple[Entry, str | None]]) -> None:
+def apply(state: State, policy: Policy, answers: Sequence[tuple[Entry, str | None]]) -> None:
     """Make curves examples, each under a fault's name or None. Faults leave what was learnt."""
     reference = state.reference
     scores = {entry.fingerprint: entry.score for entry in state.history.flags}
@@ -64,14 +65,14 @@ def apply(state: State, answers: Sequence[tuple[Entry, str | None]]) -> None:
         kept = [example for example in state.examples if example.fingerprint != entry.fingerprint]
         state.examples = _bounded([*kept, Example(curve, entry.fingerprint, name)])
         if name is not None:
-            _unlearn(state, curve, scores.get(entry.fingerprint))
+            _unlearn(state, policy, curve, scores.get(entry.fingerprint))
     if reference:
         reference.use_examples(state.examples)
         state.refreshes += 1
     state.last = None  # a repeat may deserve another verdict now
 
 
-def _unlearn(state: State, fault: Curve, score: float | None) -> None:
+def _unlearn(state: State, policy: Policy, fault: Curve, score: float | None) -> None:
     def others(curves: list[Curve]) -> list[Curve]:
         return [c for c in curves if not np.array_equal(c.values, fault.values, equal_nan=True)]
 
@@ -79,13 +80,7 @@ def _unlearn(state: State, fault: Curve, score: float | None) -> None:
     if state.run.scores and score in state.run.scores:
         state.run.scores.remove(score)
         score = None
-    if (reference := state.reference) and not reference.LEARNS_EVERY_CURVE:
-        slots = reference.window.slots_of(fault)
-        state.history.detach(reference.window, slots)
-        reference.unlearn(slots, score)
-    for setup in state.setups:
-        if not setup.LEARNS_EVERY_CURVE:
-            setup.unlearn(setup.window.slots_of(fault), None)
+    policy.unlearn(state, fault, score)
 
 
 def _bounded(examples: list[Example]) -> list[Example]:

@@ -1,12 +1,14 @@
-"""The values that a detector's settings may take."""
+"""The values that a detector's settings may take, and what they make of curves."""
 
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Protocol
 
+from ehystream.curves.parsing import Curve
+from ehystream.curves.resampling import compact_copy
 from ehystream.methods import METHODS
-from ehystream.methods.interface import MIN_CURVES
+from ehystream.methods.interface import MIN_CURVES, Reference
 
 MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
 
@@ -28,6 +30,16 @@ class Settings(Protocol):
     def adopt(self) -> str: ...
     @property
     def tolerance(self) -> float | Mapping[str, float]: ...
+
+
+def fit(settings: Settings, curves: list[Curve]) -> Reference:
+    """A new reference under the present settings."""
+    return METHODS[settings.method].fit(curves, settings.window)
+
+
+def keep(settings: Settings, curve: Curve) -> Curve:
+    """A copy of bounded size, for later."""
+    return compact_copy(curve, METHODS[settings.method].MAX_POINTS)
 
 
 def check(name: str, value: Any) -> None:

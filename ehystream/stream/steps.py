@@ -1,19 +1,15 @@
 """The way of a curve through a detector, from its arrival to its verdict."""
 
 from copy import copy
-from functools import partial
 
 from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve, Floats, require_same_channels
-from ehystream.curves.resampling import compact_copy
-from ehystream.methods import METHODS
-from ehystream.methods.interface import Policy, Reference
-from ehystream.stream import changes, drift, repeats, tolerance
+from ehystream.methods.interface import Mode
+from ehystream.stream import changes, policies, repeats, tolerance
 from ehystream.stream.history import RECENT_CURVES, Entry
 from ehystream.stream.repeats import LastCurve
-from ehystream.stream.runs import Run
-from ehystream.stream.settings import Settings
+from ehystream.stream.settings import Settings, fit, keep
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
 
@@ -35,8 +31,10 @@ def update(
     last = state.last if state.last and state.last.fingerprint == mark else None
     if last and not last.is_new_cycle(curve, state.warmup):
         return [_repeat(state, settings, curve, last, id_)]
+    policy = policies.choose(state, settings)
     if reference is None:
-        verdict = _warm_up(state, settings, curve, mark, last, id_)
+        verdict = _warm_up(state, settings, curve, mark, id_)
+        policy.note_last(state, mark, verdict, last)
         if state.is_fit_due and not defer_fit:
             end_warm_up(state, settings)
         return [verdict]
@@ -44,7 +42,7 @@ def update(
     if state.run.balance:
         table = table[: state.run.curves_left(rate)]
     added = reference.window.added
-    verdicts = reference.judge(curve, table, Policy(rate, not state.frozen))
+    verdicts = reference.judge(curve, table, Mode(rate, not state.frozen))
     state.seen += len(verdicts)
     if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
         if state.run.balance:
@@ -57,7 +55,7 @@ def update(
     flagged = verdict.status == "outlier"
     if flagged and settings.tolerance:
         verdict = verdicts[-1] = tolerance.review(
-            verdict, curve, reference, settings.tolerance, rate
+            verdict, curve, reference, policy, settings.tolerance, rate
         )
         flagged = verdict.is_outlier
     episode = state.history.episode
@@ -67,48 +65,22 @@ def update(
             state, settings, curve, mark, verdict, id_, is_member=reference.window.added > added
         )
     if not reference.until_refresh:
-        _refresh(state, reference, verdict)
-    if not reference.LEARNS_EVERY_CURVE:
-        if flagged or state.run.balance:
-            _follow_run(
-                state,
-                settings,
-                reference,
-                curve,
-                verdict,
-                is_repeat=False,
-                is_first=verdict.episode != episode,
-            )
-        state.last = replace(last, verdict=verdict) if last else LastCurve(mark, verdict)
+        reference.refresh()
+        state.refreshes += 1
+        policy.after_refresh(reference.window, verdict)
+    policy.follow(state, settings, curve, verdict, verdict.episode != episode)
+    policy.note_last(state, mark, verdict, last)
     return verdicts
-
-
-def fit(settings: Settings, curves: list[Curve]) -> Reference:
-    """A new reference under the present settings."""
-    return METHODS[settings.method].fit(curves, settings.window)
 
 
 def end_warm_up(state: State, settings: Settings) -> None:
     """Fit the reference that is due. A repeat of the warm-up's last curve is still recognised."""
     last, state.is_fit_due = state.last, False
     state.switch_to(fit(settings, state.warmup))
-    if not METHODS[settings.method].LEARNS_EVERY_CURVE:
-        state.last = last
+    state.last = last
 
 
-def keep(settings: Settings, curve: Curve) -> Curve:
-    """A copy of bounded size, for later."""
-    return compact_copy(curve, METHODS[settings.method].MAX_POINTS)
-
-
-def _warm_up(
-    state: State,
-    settings: Settings,
-    curve: Curve,
-    mark: int,
-    last: LastCurve | None,
-    id_: str | None,
-) -> Verdict:
+def _warm_up(state: State, settings: Settings, curve: Curve, mark: int, id_: str | None) -> Verdict:
     if channels := state.channels:
         require_same_channels(curve, *channels)
     verdict, kept = Verdict("warming"), keep(settings, curve)
@@ -117,8 +89,6 @@ def _warm_up(
     if not any(example.fingerprint == mark and example.name for example in state.examples):
         state.warmup.append(kept)
     state.is_fit_due = len(state.warmup) >= min(settings.warmup, settings.window)
-    if not METHODS[settings.method].LEARNS_EVERY_CURVE:
-        state.last = last or LastCurve(mark, verdict)
     return verdict
 
 
@@ -141,7 +111,7 @@ def _repeat(
         if not verdict.is_outlier and not state.frozen:
             state.reference.calibrate([verdict.score])
         if state.run.balance:
-            _follow_run(state, settings, state.reference, curve, verdict, is_repeat=True)
+            changes.follow_run(state, settings, curve, verdict, is_repeat=True)
     return verdict
 
 
@@ -165,40 +135,3 @@ def _remember(
         kept = state.reference.window.placed(curve)
     score = verdict.score if verdict.is_outlier else None
     state.history.add(Entry(id_, mark, kept, score, verdict.episode))
-
-
-def _refresh(state: State, reference: Reference, verdict: Verdict) -> None:
-    reference.refresh()
-    state.refreshes += 1
-    if not reference.LEARNS_EVERY_CURVE:
-        verdict.events += drift.check(reference.window)
-
-
-def _follow_run(
-    state: State,
-    settings: Settings,
-    reference: Reference,
-    curve: Curve,
-    verdict: Verdict,
-    *,
-    is_repeat: bool,
-    is_first: bool = False,
-) -> None:
-    run, rate = state.run, settings.false_alarm_rate
-    if verdict.resembles is not None:
-        run.discount_known_fault()
-        if verdict.score and is_first and not (is_repeat or state.frozen):
-            reference.calibrate(
-                [verdict.score]
-            )  # it may be a false alarm, until an answer says not
-    else:
-        counts = (
-            verdict.is_outlier and verdict.kind != "missing" and not (is_repeat or state.frozen)
-        )
-        run.add(keep(settings, curve), verdict.is_outlier, verdict.score if counts else None, rate)
-        if verdict.is_outlier:
-            automatic = settings.adopt == "auto" and not state.frozen
-            verdict.events += changes.follow(state, rate, automatic, partial(fit, settings))
-    if not run.balance:
-        reference.calibrate(run.scores or ())
-        state.run = Run()

@@ -7,7 +7,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve
-from ehystream.methods.interface import Policy, Reference
+from ehystream.methods.interface import Mode, Reference
+from ehystream.stream.policies import Policy
 from ehystream.verdict import Verdict
 
 Tolerance = float | Mapping[str, float]
@@ -16,7 +17,12 @@ PEERS = 8  # a deviation is measured from the range of so many nearest members
 
 
 def review(
-    verdict: Verdict, curve: Curve, reference: Reference, tolerance: Tolerance, rate: float
+    verdict: Verdict,
+    curve: Curve,
+    reference: Reference,
+    policy: Policy,
+    tolerance: Tolerance,
+    rate: float,
 ) -> Verdict:
     """A flag, or else the verdict that the curve gets without its channels within tolerance."""
     if verdict.kind in ("duration", "missing"):
@@ -26,15 +32,14 @@ def review(
     limits = [tolerance.get(n, 0.0) if isinstance(tolerance, Mapping) else tolerance for n in names]
     placed = window.placed(curve)
     slots = window.distances(placed.values).argsort(kind="stable")
-    own = reference.LEARNS_EVERY_CURVE and slots[0] == window.newest
-    peers = np.array([window.member(slot) for slot in slots[int(own) :][:PEERS]])
+    peers = np.array([window.member(slot) for slot in policy.without_own(window, slots)[:PEERS]])
     beyond = np.maximum(placed.values - peers.max(axis=0), peers.min(axis=0) - placed.values)
     within = beyond.clip(0).max(axis=1) < limits
     if not within.any():
         return verdict
     if not within.all():
         rest = replace(placed, values=np.where(within[:, None], peers[0], placed.values))
-        (again,) = reference.judge(rest, rest.values[None], Policy(rate))
+        (again,) = reference.judge(rest, rest.values[None], Mode(rate))
         if again.is_outlier:
             return again
     p_value = max(verdict.p_value or 0.0, math.nextafter(rate, 1))

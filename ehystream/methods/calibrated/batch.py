@@ -11,7 +11,7 @@ from ehystream.curves.window import Window
 from ehystream.errors import CurveError
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.calibrated.threshold import HISTORY, Calibration
-from ehystream.methods.interface import MIN_CURVES, Policy
+from ehystream.methods.interface import MIN_CURVES, Mode
 from ehystream.verdict import Verdict
 
 MAX_MEMBERS = 512  # of the reference, whose cost is their square; twice a stream's default window
@@ -63,6 +63,6 @@ def _judge(curves: list[Curve], rate: float) -> list[Verdict]:
         bound = Calibration.of(scores.tolist()).threshold(RETURN_RATE)
     reference.calibration = Calibration.of([*scores, *scores_of(drawn[MAX_MEMBERS:])])
     return [
-        reference.judge(curve, curve.values[None], Policy(rate), skip=slots.get(i, -1))[0]
+        reference.judge(curve, curve.values[None], Mode(rate), skip=slots.get(i, -1))[0]
         for i, curve in enumerate(curves)
     ]

@@ -17,7 +17,7 @@ from ehystream.methods.calibrated.sampling import without_artefacts
 from ehystream.methods.calibrated.scorer import CalibratedScorer, Row
 from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration, p_value
-from ehystream.methods.interface import Cache, Example, Policy, Reference, Shapes, as_indices
+from ehystream.methods.interface import Cache, Example, Mode, Reference, Shapes, as_indices
 from ehystream.verdict import Verdict
 
 GROSS_RATE = 1e-4  # first curves rarer than this are faults, and stay out of the window
@@ -44,7 +44,6 @@ class CalibratedReference(Reference):
     VERSION = 2
     MAX_POINTS = 128  # more points cost time and found no more faults
     REFRESHES = 4  # members keep their features, so only the estimates age
-    LEARNS_EVERY_CURVE = False
 
     def __init__(
         self, until_refresh: int, scorer: CalibratedScorer, calibration: Calibration
@@ -127,8 +126,8 @@ class CalibratedReference(Reference):
             return self._weigh(curve, placed, threshold, False)[0][0][SCORE]
         return self._measure(curve, placed, threshold, False, skip)[0][SCORE]
 
-    def judge(self, curve: Curve, table: Floats, policy: Policy, skip: int = -1) -> list[Verdict]:
-        threshold, learn = self.calibration.threshold(policy.rate), policy.learn
+    def judge(self, curve: Curve, table: Floats, mode: Mode, skip: int = -1) -> list[Verdict]:
+        threshold, learn = self.calibration.threshold(mode.rate), mode.learn
         curve, placed = self._resample(curve, table, learn)
         emptiest, coverage = self.window.coverage(curve)
         if coverage < MIN_COVERAGE:

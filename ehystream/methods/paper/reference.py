@@ -9,7 +9,7 @@ from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.reasons import explain
-from ehystream.methods.interface import Cache, Example, Policy, Reference, Shapes, as_indices
+from ehystream.methods.interface import Cache, Example, Mode, Reference, Shapes, as_indices
 from ehystream.methods.paper.member_areas import MemberAreas
 from ehystream.methods.paper.scorer import PaperScorer
 from ehystream.verdict import Verdict
@@ -22,7 +22,6 @@ class PaperReference(Reference):
     VERSION = 1
     MAX_POINTS = 1024
     REFRESHES = 8  # every curve moves the window, and with it all indices
-    LEARNS_EVERY_CURVE = True
 
     def __init__(
         self, window: Window, until_refresh: int, scorer: PaperScorer, areas: MemberAreas
@@ -75,8 +74,8 @@ class PaperReference(Reference):
         _, placed = self._resample(curve, curve.values[None], False)
         return float(self.scorer.measure(self.window, self.areas, placed, 0, False)[0][0, 0])
 
-    def judge(self, curve: Curve, table: Floats, policy: Policy) -> list[Verdict]:
-        window, cutoff, learn = self.window, self.scorer.cutoff, policy.learn
+    def judge(self, curve: Curve, table: Floats, mode: Mode) -> list[Verdict]:
+        window, cutoff, learn = self.window, self.scorer.cutoff, mode.learn
         curve, placed = self._resample(curve, table, learn)
         rows, channel = self.scorer.measure(window, self.areas, placed, self.until_refresh, learn)
         verdicts = [
