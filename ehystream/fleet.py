@@ -16,12 +16,20 @@ class FleetFullError(ValueError):
     """A new sensor would exceed the fleet's limit."""
 
 
-class SensorStatus(NamedTuple):
-    """A sensor's state, and how much of its warm-up is done, from 0 to 1."""
-
+class _Triple(NamedTuple):
     name: str
     state: str
     progress: float
+
+
+class SensorStatus(_Triple):
+    """A sensor's name, its state, and how much of its warm-up is done, from 0 to 1.
+
+    It unpacks into those three. It also has its detector's `shift_episode` and `drift_ratio`.
+    """
+
+    shift_episode: int | None = None
+    drift_ratio: float | None = None
 
 
 class Fleet:

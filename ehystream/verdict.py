@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Status = Literal["warming", "normal", "outlier"]
+EventType = Literal["regime_change", "regime_pending", "drift", "shift", "shift_ended"]
 
 
 class Indices(NamedTuple):
@@ -64,7 +65,7 @@ class Evidence:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A change of the reference itself.
+    """A change that concerns many curves: of the machine, or of the reference.
 
     Attributes
     ----------
@@ -72,10 +73,25 @@ class Event:
         The kind of change.
     summary
         A sentence that says what has happened.
+    since
+        For a "shift", how many curves it has lasted, counting the present one.
+    episode
+        For a "shift" and a "shift_ended", the number of the shift's episode. Its flags share it.
+    channel
+        For a "shift" or a "drift" with several or named channels, the one that has changed most.
+    region
+        For a "shift" or a "drift", the first and last changed position, on the curves' own grid.
+    evidence
+        For a "shift" or a "drift", the typical curve since the change, and the band from before it.
     """
 
-    type: Literal["regime_change", "regime_pending", "drift"]
+    type: EventType
     summary: str
+    since: int | None = None
+    episode: int | None = None
+    channel: str | None = None
+    region: tuple[float, float] | None = None
+    evidence: Evidence | None = None
 
 
 @dataclass(slots=True)
@@ -106,7 +122,7 @@ class Verdict:
     evidence
         For an outlier, the wrong channel and the band of its reference, to be drawn.
     events
-        Changes of the reference that this curve completed.
+        Changes of the machine or of the reference that this curve completed.
     resembles
         For an outlier, the name of the labelled fault that it is like, if there is one.
     episode
