@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol
 
 import msgspec
 
-from ehystream.verdict import Evidence, Status, Verdict
+from ehystream.verdict import EventType, Evidence, Status, Verdict
 from ehystream_connectors.messages.records import Reading
 
 
@@ -32,15 +32,20 @@ class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False)
     episode: int | None = None
 
 
-class EventMessage(msgspec.Struct, kw_only=True):
-    """A change of a sensor's reference, with the id and time of the curve that completed it."""
+class EventMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """A change that concerns many curves, with the id and time of the one that completed it."""
 
     schema: Literal[1]
-    type: Literal["regime_change", "regime_pending", "drift"]
+    type: EventType
     sensor: str
     id: str
     time: str | None
     summary: str
+    since: int | None = None
+    episode: int | None = None
+    channel: str | None = None
+    region: tuple[float, float] | None = None
+    evidence: Evidence | None = None
 
 
 class CommandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
@@ -114,9 +119,28 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
                 id=reading.id,
                 time=reading.time,
                 summary=event.summary,
+                since=event.since,
+                episode=event.episode,
+                channel=event.channel,
+                region=event.region,
+                evidence=event.evidence,
             )
         )
     return messages
+
+
+def shift_after(message: Message, episode: int | None) -> int | None:
+    """The episode of a sensor's shift after one of its messages, given that before it.
+
+    A shift also stops, with no `shift_ended`, when its curves become normal or are forgotten.
+    """
+    if isinstance(message, CommandMessage):
+        is_good = message.fault is False and message.episode == episode
+        stops = is_good or message.command in ("accept", "teach", "reset", "remove")
+        return None if message.obeyed and stops else episode
+    if message.type == "shift":
+        return message.episode
+    return None if message.type in ("shift_ended", "regime_change") else episode
 
 
 def _plain(value: Any) -> Any:

@@ -15,9 +15,14 @@ from ehystream_connectors.failure import Failure
 from ehystream_connectors.files import CommandRecord
 from ehystream_connectors.files.labels import LabelOptions
 from ehystream_connectors.messages.commands import Label, fault_name
-from ehystream_connectors.messages.output import VerdictMessage
+from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Answer, Reading, Rejected
-from ehystream_connectors.offline.evaluation_printers import HEADINGS, PRINTERS, caution, cells
+from ehystream_connectors.offline.evaluation_printers import (
+    PRINTERS,
+    call_table,
+    caution,
+    flag_table,
+)
 from ehystream_connectors.offline.labelled_file import LabelledFile
 from ehystream_connectors.offline.progress import Progress
 from ehystream_connectors.offline.tally import Row, Tally
@@ -53,8 +58,9 @@ def run(
             drawn = report if rate == settings.false_alarm_rate else None
             tallies: defaultdict[str, Tally] = defaultdict(Tally)
             told = None if rows else problems  # every run meets the problems of the first
-            for reading, verdict, answer in _judge(file, _at_rate(settings, rate), answers, told):
-                tallies[reading.sensor].add(verdict, answer)
+            judged = _judge(file, _at_rate(settings, rate), answers, told)
+            for reading, verdict, events, answer in judged:
+                tallies[reading.sensor].add(verdict, events, answer)
                 if drawn:
                     drawn.add(reading, verdict, answer, answers=answers)
             total = Tally.pooled(tallies.values())
@@ -70,7 +76,7 @@ def run(
     _summarise(rows[None][0], total, file, problems.count, form)
     if report and report_file:
         for sensor, own in rows.items():
-            report.add_table(sensor, [HEADINGS, *map(cells, own)], caution(own[0]))
+            report.add_tables(sensor, flag_table(own), call_table(own), caution(own[0]))
         report_file.write_bytes(report.render())
 
 
@@ -81,7 +87,7 @@ def _at_rate(settings: Settings, rate: float) -> Settings:
 
 def _judge(
     file: LabelledFile, settings: Settings, answers: bool, problems: Problems | None
-) -> Iterator[tuple[Reading, VerdictMessage, Answer | None]]:
+) -> Iterator[tuple[Reading, VerdictMessage, list[Message], Answer | None]]:
     """One run. With `answers`, each flag whose label is known is answered before the next curve."""
     pipeline = Pipeline(replace(settings, differences=False))  # the file has taken them
     answer_of = cache(file.meanings.answer)
@@ -90,7 +96,7 @@ def _judge(
             if isinstance(item, CommandRecord):
                 pipeline.obey(item.command)
                 continue
-            verdict = pipeline.apply(item)[0]
+            verdict, *events = pipeline.apply(item)
             assert isinstance(verdict, VerdictMessage)
             answer = answer_of(item.labels)
             if answers and answer is not None and verdict.status == "outlier":
@@ -99,7 +105,7 @@ def _judge(
             if problems:
                 problems.skip(error, item.position)
             continue
-        yield item, verdict, answer
+        yield item, verdict, events, answer
 
 
 def _summarise(row: Row, total: Tally, file: LabelledFile, skipped: int, form: str) -> None:

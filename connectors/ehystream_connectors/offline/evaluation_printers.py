@@ -11,7 +11,9 @@ from ehystream_connectors.monitoring.logs import printable
 from ehystream_connectors.offline.printers import spreadsheet_text
 from ehystream_connectors.offline.tally import ENOUGH_FAULTS, Row
 
-HEADINGS = (
+Table = list[Sequence[str]]
+
+_FLAG_HEADINGS = (
     "rate",
     "answers",
     "faults caught",
@@ -20,13 +22,42 @@ HEADINGS = (
     "AUC",
     "average precision",
 )
+_CALL_HEADINGS = (
+    "rate",
+    "answers",
+    "runs of faults reported",
+    "median delay",
+    "calls on good stretches",
+)
 
 
-def cells(row: Row) -> list[str]:
-    """A row as people read it, under `HEADINGS`."""
+def flag_table(rows: Sequence[Row]) -> Table:
+    """The figures about single curves as people read them, with their headings first."""
+    return [_FLAG_HEADINGS, *map(_flag_cells, rows)]
+
+
+def call_table(rows: Sequence[Row]) -> Table:
+    """The same for the figures about calls."""
+    return [_CALL_HEADINGS, *map(_call_cells, rows)]
+
+
+def _run_cells(row: Row) -> list[str]:
+    return [f"{row.false_alarm_rate:g}", "with" if row.answers else "without"]
+
+
+def _call_cells(row: Row) -> list[str]:
+    good = f"{row.good_stretch_calls:,} in {row.good_stretch_curves:,} curves"
     return [
-        f"{row.false_alarm_rate:g}",
-        "with" if row.answers else "without",
+        *_run_cells(row),
+        f"{row.fault_runs_reported:,} of {row.fault_runs:,}" if row.fault_runs else "-",
+        f"{row.median_delay:g} curves" if row.fault_runs_reported else "-",
+        good if row.good_stretch_curves else "-",
+    ]
+
+
+def _flag_cells(row: Row) -> list[str]:
+    return [
+        *_run_cells(row),
         f"{row.faults_caught:,} of {row.faults:,} ({row.recall:.0%})" if row.faults else "-",
         f"{row.good_flagged:,} of {row.good:,} ({row.false_alarms:.2%})" if row.good else "-",
         _number(row.episodes_per_thousand, 1),
@@ -52,15 +83,25 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _table(rows: Sequence[Row]) -> None:
-    widths = [max(map(len, column)) for column in zip(HEADINGS, *map(cells, rows), strict=True)]
+    flag_widths, call_widths = _widths(flag_table(rows)), _widths(call_table(rows))
     for number, (sensor, group) in enumerate(groupby(rows, lambda row: row.sensor)):
         own = list(group)
         title = "In all" if sensor is None else f"Sensor {printable(sensor)}"
         print("\n" * (number > 0) + f"{title}: {own[0].curves:,} curves judged")
-        for line in HEADINGS, *map(cells, own):
-            print("  ".join(map(str.ljust, line, widths)).rstrip())
+        _print(flag_table(own), flag_widths)
         if text := caution(own[0]):
             print(text)
+        print()
+        _print(call_table(own), call_widths)
+
+
+def _widths(table: Table) -> list[int]:
+    return [max(map(len, column)) for column in zip(*table, strict=True)]
+
+
+def _print(table: Table, widths: Sequence[int]) -> None:
+    for line in table:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
 
 
 def _json_lines(rows: Sequence[Row]) -> None:

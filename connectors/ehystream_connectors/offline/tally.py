@@ -1,14 +1,15 @@
 """The verdicts of one run beside their labels, and the row of figures that they give."""
 
+import statistics
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ehystream_connectors.messages.output import VerdictMessage
+from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Answer
-from ehystream_connectors.offline import measures
+from ehystream_connectors.offline import calls, measures
 
 # With fewer, one fault moves the recall by more than ten points.
 ENOUGH_FAULTS = 10
@@ -32,10 +33,30 @@ class Row(NamedTuple):
     good_flagged: int
     episodes: int
     too_few_faults: bool
+    fault_runs: int
+    fault_runs_reported: int
+    median_delay: float
+    good_stretch_curves: int
+    good_stretch_calls: int
+    calls_per_thousand_good: float
+
+
+class _Timeline:
+    """One sensor's judged curves in their order, with a label or without."""
+
+    def __init__(self) -> None:
+        self._rows = array("b")
+
+    def add(self, *, flagged: bool, shift: bool, answer: Answer | None) -> None:
+        self._rows.extend((flagged, shift, bool(answer), answer is not None and not answer))
+
+    def calls(self) -> calls.CallCounts:
+        flagged, shifts, is_fault, is_good = np.array(self._rows, bool).reshape(-1, 4).T
+        return calls.count(calls.call_starts(flagged, shifts), is_fault, is_good)
 
 
 class Tally:
-    """Ten bytes for each judged curve that has a label.
+    """Four bytes for each judged curve, and ten more if it has a label.
 
     Attributes:
         judged: The curves that got a score, with a label or without.
@@ -46,6 +67,7 @@ class Tally:
         self.judged = self.warming_faults = self._episodes = 0
         self._last_episode: int | None = None
         self._scores, self._flagged, self._is_fault = array("d"), array("b"), array("b")
+        self._timelines = [_Timeline()]
 
     @classmethod
     def pooled(cls, tallies: Iterable[Self]) -> Self:
@@ -58,20 +80,27 @@ class Tally:
             total._scores += tally._scores
             total._flagged += tally._flagged
             total._is_fault += tally._is_fault
+            total._timelines += tally._timelines
         return total
 
-    def add(self, verdict: VerdictMessage, answer: Answer | None) -> None:
-        """Take one sensor's next verdict."""
+    def add(
+        self, verdict: VerdictMessage, events: Sequence[Message], answer: Answer | None
+    ) -> None:
+        """Take one sensor's next verdict, and the events that came with it."""
         if verdict.score is None:
             self.warming_faults += bool(answer)
             return
         self.judged += 1
-        if verdict.episode not in (None, self._last_episode):
-            self._last_episode = verdict.episode
-            self._episodes += 1
+        shifts = [event for event in events if event.type == "shift"]
+        for episode in verdict.episode, *(shift.episode for shift in shifts):
+            if episode not in (None, self._last_episode):
+                self._last_episode = episode
+                self._episodes += 1
+        flagged = verdict.status == "outlier"
+        self._timelines[0].add(flagged=flagged, shift=bool(shifts), answer=answer)
         if answer is not None:
             self._scores.append(verdict.score)
-            self._flagged.append(verdict.status == "outlier")
+            self._flagged.append(flagged)
             self._is_fault.append(bool(answer))
 
     def row(self, sensor: str | None, rate: float, answers: bool) -> Row:
@@ -79,6 +108,10 @@ class Tally:
         flagged, is_fault = np.array(self._flagged, bool), np.array(self._is_fault, bool)
         quality = measures.quality(np.array(self._scores), flagged, is_fault)
         faults = int(is_fault.sum())
+        counts = [timeline.calls() for timeline in self._timelines]
+        delays = [delay for each in counts for delay in each.delays]
+        good_curves = sum(each.good_curves for each in counts)
+        good_calls = sum(each.good_calls for each in counts)
         return Row(
             sensor=sensor,
             false_alarm_rate=rate,
@@ -95,6 +128,12 @@ class Tally:
             good_flagged=int((flagged & ~is_fault).sum()),
             episodes=self._episodes,
             too_few_faults=faults < ENOUGH_FAULTS,
+            fault_runs=sum(each.runs for each in counts),
+            fault_runs_reported=len(delays),
+            median_delay=float(statistics.median(delays)) if delays else np.nan,
+            good_stretch_curves=good_curves,
+            good_stretch_calls=good_calls,
+            calls_per_thousand_good=1000 * good_calls / good_curves if good_curves else np.nan,
         )
 
     def precision_recall(self) -> tuple[measures.Scores, measures.Scores]:

@@ -17,6 +17,8 @@ from ehystream_connectors.web.top_items import TopItems
 MAX_TRACES = 300
 MAX_STEPS = 200  # of a precision-recall curve
 
+_Table = Sequence[Sequence[str]]
+
 
 class EvaluationReport:
     """Keeps a random selection of the curves of the two runs at one rate, and renders it."""
@@ -64,11 +66,11 @@ class EvaluationReport:
         steps = {"precision": precision[at].tolist(), "recall": recall[at].tolist()}
         self._views[sensor]["steps"].append(steps | {"answers": answers})
 
-    def add_table(
-        self, sensor: str | None, table: Sequence[Sequence[str]], caution: str | None
+    def add_tables(
+        self, sensor: str | None, flags: _Table, calls: _Table, caution: str | None
     ) -> None:
         """Take the figures for one sensor, or for all, with their headings first."""
-        self._views[sensor] |= {"table": table, "caution": caution}
+        self._views[sensor] |= {"table": flags, "calls": calls, "caution": caution}
 
     def render(self) -> bytes:
         """The HTML."""

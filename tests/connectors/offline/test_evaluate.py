@@ -94,6 +94,35 @@ def test_the_table_says_how_labels_were_read_and_when_faults_are_too_few(run):
     assert "Too few faults to tell" in outcome.out
 
 
+def test_runs_of_faults_and_calls_are_counted_for_each_sensor_and_in_all(run):
+    at = np.arange(400)
+    caught, unseen, mislabelled = (at >= 100) & (at < 112), (at >= 200) & (at < 210), at >= 385
+    curves = np.where((caught | mislabelled)[:, None], dented(400), waves(400))
+    file = table(
+        [*curves, *waves(100, 1)],
+        sensor=["a"] * 400 + ["b"] * 100,
+        y=[*(caught | unseen), *[False] * 100],
+    )
+    arguments = (file, "--label-field", "y")
+    found = {
+        row["sensor"]: row
+        for row in rows(run, *arguments)
+        if (row["false_alarm_rate"], row["answers"]) == (0.005, False)
+    }
+    names = ("fault_runs", "fault_runs_reported", "good_stretch_calls", "good_stretch_curves")
+    assert {sensor: [row[name] for name in names] for sensor, row in found.items()} == {
+        "a": [2, 1, 1, 350 - 42 - 40],
+        "b": [0, 0, 0, 50],
+        None: [2, 1, 1, 318],
+    }
+    delay = found[None]["median_delay"]
+    assert 1 < delay <= 8
+    assert found["b"]["median_delay"] is None
+    assert found[None]["calls_per_thousand_good"] == pytest.approx(1000 / 318)
+    lines = [" ".join(line.split()) for line in run("evaluate", *arguments).out.splitlines()]
+    assert f"0.005 without 1 of 2 {delay:g} curves 1 in 318 curves" in lines
+
+
 def test_a_bad_curve_is_reported_once_or_stops_a_strict_run(run):
     curves, is_fault = labelled_waves(80)
     curves[70, 1:] = np.nan

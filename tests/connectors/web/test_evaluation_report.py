@@ -26,6 +26,9 @@ def test_it_draws_the_mistakes_that_the_figures_count(monkeypatch, capsys, tmp_p
 
     page.goto(report.as_uri())
     expect(page.locator("#figures tr")).to_have_count(9)
+    expect(page.locator("#calls tr")).to_have_count(9)
+    good = "{good_stretch_calls} in {good_stretch_curves} curves".format(**in_all[0])
+    expect(page.locator("#calls tr").nth(3)).to_contain_text(good)
     expect(page.locator("#precision path")).to_have_count(2)
     for row, choice in zip(in_all, ("Without answers", "With answers"), strict=True):
         page.select_option("#answers", label=choice)

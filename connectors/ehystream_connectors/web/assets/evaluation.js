@@ -9,10 +9,14 @@ const inRun = (item) => inView(item) && item.answers === Boolean(byId("answers")
 // Curves of different sensors or channels do not share an axis.
 const series = (trace) => JSON.stringify([trace.sensor, trace.channel]);
 
-function drawFigures() {
-  const [headings, ...rows] = view().table;
+function table([headings, ...rows]) {
   const line = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
-  byId("figures").replaceChildren(html("table", {}, line("th", headings), rows.map((row) => line("td", row))), ...(view().caution ? [note(view().caution)] : []));
+  return html("table", {}, line("th", headings), rows.map((row) => line("td", row)));
+}
+
+function drawFigures() {
+  byId("figures").replaceChildren(table(view().table), ...(view().caution ? [note(view().caution)] : []));
+  byId("calls").replaceChildren(table(view().calls));
 }
 
 function drawPrecision() {
