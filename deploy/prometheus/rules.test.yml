@@ -46,6 +46,77 @@ tests:
               page_url: http://127.0.0.1:9464/#sensor=a%20b%2Bc%2F%23%26%C3%BC
       - {alertname: EhystreamSensorFlagging, eval_time: 43m, exp_alerts: []}
 
+  - name: a shift without a flag pages, and stays one alert through a move to another replica
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_shifted{sensor="press", instance="a"}', values: 0 1 1 stale}
+      - {series: 'ehystream_sensor_shifted{sensor="press", instance="b"}', values: _x5 1 0x50}
+    alert_rule_test:
+      - {alertname: EhystreamSensorShifted, eval_time: 0m, exp_alerts: []}
+      - alertname: EhystreamSensorShifted
+        eval_time: 1m
+        exp_alerts: &shift_first
+          - exp_labels: {severity: critical, sensor: press}
+            exp_annotations: &shifted
+              summary: "press: the curves have changed, and have stayed so."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorshifted
+              page_url: http://127.0.0.1:9464/#sensor=press
+      - {alertname: EhystreamSensorShifted, eval_time: 4m, exp_alerts: *shift_first}
+      - {alertname: EhystreamSensorShifted, eval_time: 41m, exp_alerts: *shift_first}
+      - {alertname: EhystreamSensorShifted, eval_time: 42m, exp_alerts: []}
+      - {alertname: EhystreamSensorFlagging, eval_time: 2m, exp_alerts: []}
+
+  - name: a shift that comes with its burst is first, and outlasts the flags after the repair
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_shifted{sensor="press"}', values: 0 1 1 0x120}
+      - {series: 'ehystream_sensor_recent_flags{sensor="press"}', values: 0 9x58 0x60}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="press"}', values: 0.005x120}
+    alert_rule_test:
+      - {alertname: EhystreamSensorShifted, eval_time: 2m, exp_alerts: *shift_first}
+      - {alertname: EhystreamSensorFlagging, eval_time: 95m, exp_alerts: []}
+      - {alertname: EhystreamSensorShifted, eval_time: 95m, exp_alerts: *shift_first}
+      - {alertname: EhystreamSensorShifted, eval_time: 96m, exp_alerts: []}
+
+  - name: a burst that is first lasts as long as its shift, and a later shift pages anew
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_shifted{sensor="press"}', values: 0 0 1x57 0x35 1}
+      - {series: 'ehystream_sensor_recent_flags{sensor="press"}', values: 0 9 9 2x120}
+      - {series: 'ehystream_sensor_false_alarm_ratio{sensor="press"}', values: 0.005x120}
+    alert_rule_test:
+      - alertname: EhystreamSensorShifted
+        eval_time: 59m
+        exp_alerts:
+          - exp_labels: {severity: info, after: flags, sensor: press}
+            exp_annotations: *shifted
+      - alertname: EhystreamSensorFlagging
+        eval_time: 94m
+        exp_alerts:
+          - exp_labels: {severity: critical, sensor: press}
+            exp_annotations:
+              summary: "press: 2 of the last 100 curves were flagged."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorflagging
+              page_url: http://127.0.0.1:9464/#sensor=press
+      - {alertname: EhystreamSensorShifted, eval_time: 60m, exp_alerts: []}
+      - {alertname: EhystreamSensorShifted, eval_time: 96m, exp_alerts: *shift_first}
+
+  - name: a far drift warns, and stays one alert while it wavers about the limit
+    interval: 1m
+    input_series:
+      - {series: 'ehystream_sensor_drift_ratio{sensor="press"}', values: 5.9 6.24 5.9 stale _ 0x40}
+    alert_rule_test:
+      - {alertname: EhystreamSensorDrifted, eval_time: 0m, exp_alerts: []}
+      - alertname: EhystreamSensorDrifted
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: press}
+            exp_annotations:
+              summary: press has drifted by 6.2 times its usual spread.
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensordrifted
+              page_url: http://127.0.0.1:9464/#sensor=press
+      - {alertname: EhystreamSensorDrifted, eval_time: 37m, exp_alerts: []}
+
   - name: silence is measured against the sensor's own rhythm
     interval: 5m
     input_series:
@@ -73,11 +144,15 @@ tests:
               runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorsilent
               page_url: http://127.0.0.1:9464/#sensor=restored
 
-  - name: an event shows from its first sample for half an hour
+  - name: an event shows from its first sample for half an hour, unless it is about a shift
     interval: 1m
     input_series:
       - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="drift"}
         values: _ _ 120x40
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="shift"}
+        values: 0x40
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="shift_ended"}
+        values: 0x40
     alert_rule_test:
       - {alertname: EhystreamSensorChanged, eval_time: 1m, exp_alerts: []}
       - alertname: EhystreamSensorChanged

@@ -11,11 +11,42 @@ groups:
           page: http://127.0.0.1:9464  # Without a slash at the end.
           runbook: http://127.0.0.1:9090/user/runbook.md
 
+      # A shift and a burst of flags are one trouble. The alert that comes first lasts until both
+      # are over, and alertmanager.yml holds the other back meanwhile. The next three rules read
+      # each other's ALERTS, so keep their order: with it, the shift is first if both come at once.
+      - alert: EhystreamSensorShifted
+        expr: >-
+          max without (instance, pod) (
+            ehystream_sensor_shifted == 1
+            unless on (job, namespace, sensor) ALERTS{alertname="EhystreamSensorFlagging"}
+            or (
+              ehystream_sensor_shifted == 1
+              or ehystream_sensor_recent_flags >= 6 + 3 * 100 * ehystream_sensor_false_alarm_ratio
+            )
+            and on (job, namespace, sensor) ALERTS{alertname="EhystreamSensorShifted", after=""}
+          )
+        # This outlasts the two alerts that it holds back: EhystreamSensorFlagging and ...Changed.
+        keep_firing_for: 36m
+        labels:
+          severity: critical
+        annotations: &shifted
+          summary: "{{ $labels.sensor }}: the curves have changed, and have stayed so."
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorshifted
+          # urlquery writes a space as a plus sign.
+          page_url: &sensor_page >-
+            {{ query "ehystream:addresses:info" | first | label "page" }}/#sensor=
+            {{- $labels.sensor | urlquery | reReplaceAll "[+]" "%20" }}
+
       # Three times the flags expected in 100 curves, plus six: 8 flags at the default rate.
+      # The rule above has this limit too.
       - alert: EhystreamSensorFlagging
         expr: >-
           max without (instance, pod) (
             ehystream_sensor_recent_flags >= 6 + 3 * 100 * ehystream_sensor_false_alarm_ratio
+            or ehystream_sensor_recent_flags
+            and ehystream_sensor_shifted == 1
+            and on (job, namespace, sensor) ALERTS{alertname="EhystreamSensorFlagging"}
           )
         # A lull or a restart must not page again. This outlasts EhystreamSensorChanged, which
         # alertmanager.yml holds back meanwhile.
@@ -26,10 +57,31 @@ groups:
           summary: "{{ $labels.sensor }}: {{ $value }} of the last 100 curves were flagged."
           runbook_url: >-
             {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorflagging
-          # urlquery writes a space as a plus sign.
-          page_url: &sensor_page >-
-            {{ query "ehystream:addresses:info" | first | label "page" }}/#sensor=
-            {{- $labels.sensor | urlquery | reReplaceAll "[+]" "%20" }}
+          page_url: *sensor_page
+
+      # A shift whose flags have called someone already.
+      - alert: EhystreamSensorShifted
+        expr: >-
+          max without (instance, pod) (ehystream_sensor_shifted == 1)
+          and on (job, namespace, sensor) ALERTS{alertname="EhystreamSensorFlagging"}
+          unless on (job, namespace, sensor) ALERTS{alertname="EhystreamSensorShifted", after=""}
+        labels:
+          severity: info
+          after: flags
+        annotations: *shifted
+
+      # At six spreads, the usual range of today no longer overlaps the one that was accepted.
+      # Set the limit to what your process can bear. The series is absent during a rebalance.
+      - alert: EhystreamSensorDrifted
+        expr: max without (instance, pod) (ehystream_sensor_drift_ratio) >= 6
+        keep_firing_for: 35m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.sensor }} has drifted by {{ $value | printf "%.1f" }} times its usual spread.'
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensordrifted
+          page_url: *sensor_page
 
       # Until a sensor has sent two curves its rhythm is unknown, and it may be a daily one.
       - alert: EhystreamSensorSilent
@@ -51,7 +103,9 @@ groups:
 
       - alert: EhystreamSensorChanged
         expr: >-
-          time() - max without (instance, pod) (ehystream_sensor_event_timestamp_seconds) < 1800
+          time() - max without (instance, pod) (
+            ehystream_sensor_event_timestamp_seconds{type!~"shift|shift_ended"}
+          ) < 1800
         labels:
           severity: warning
         annotations:

@@ -5,11 +5,9 @@ import math
 import re
 import subprocess
 import sys
-import threading
 import time
 import uuid
 from contextlib import ExitStack, closing, contextmanager
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 from urllib.parse import quote
 
@@ -20,32 +18,19 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.deploy import DASHBOARDS, RULES, load
 from tests.support.kafka import brokers
 from tests.support.pipeline import records, waves
-from tests.support.prometheus import alertmanager, eventually, free_address, get, prometheus
+from tests.support.prometheus import (
+    alertmanager,
+    eventually,
+    free_address,
+    get,
+    prometheus,
+    webhook,
+)
 
 HEALTHY = ["lathe", "mill", "drill"]
 FAULTY = "line\\2's 12\" `press` (a|b).* $job+ü"
 ENCODED = "line%5C2%27s%2012%22%20%60press%60%20%28a%7Cb%29.%2A%20%24job%2B%C3%BC"
 VARIABLES = {"job": "ehystream", "sensor": FAULTY, "__rate_interval": "5m", "__range": "1h"}
-
-
-@contextmanager
-def webhook():
-    """Yield a URL, and the list of the alerts that are posted to it."""
-    alerts = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            alerts.extend(json.loads(body)["alerts"])
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", alerts
-        finally:
-            server.shutdown()
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import threading
 import time
 import urllib.error
 import urllib.parse
@@ -10,6 +11,7 @@ import urllib.request
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -81,6 +83,15 @@ class Prometheus:
         """The series of a query, such as ``sum(ehystream_curves_total) == 80``, once it has any."""
         return eventually(lambda: self.query(expression), expression)
 
+    def wait_for_alertmanager(self) -> None:
+        """Until it has discovered one, Prometheus drops its alerts and resends them much later."""
+
+        def discovered() -> list[Any]:
+            body = get(f"{self.url}/api/v1/alertmanagers")[1]
+            return json.loads(body)["data"]["activeAlertmanagers"]
+
+        eventually(discovered, "Prometheus to find Alertmanager")
+
 
 @contextmanager
 def prometheus(
@@ -111,6 +122,26 @@ def alertmanager(directory: Path, config: dict[str, Any]) -> Iterator[str]:
     ]
     with _server(command, config, directory / "alertmanager") as address:
         yield address
+
+
+@contextmanager
+def webhook() -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    """Yield a URL, and the list of the alerts that are posted to it."""
+    alerts = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            alerts.extend(json.loads(body)["alerts"])
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", alerts
+        finally:
+            server.shutdown()
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 """Passes what was committed on to the metrics, the page and the log."""
 
+import logging
 import time
 
 from ehystream_connectors.kafka.assignment import AssignedPartitions
 from ehystream_connectors.kafka.batch import Batch
-from ehystream_connectors.messages.output import CommandMessage, Display
+from ehystream_connectors.messages.output import CommandMessage, Display, EventMessage, event_line
 from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline.problems import Problems
+
+log = logging.getLogger(__name__)
 
 
 def count(
@@ -28,6 +31,8 @@ def count(
                 metrics.forget(message.sensor)
             elif message.fault is not None:
                 metrics.labelled(fault=message.fault)
+        elif isinstance(message, EventMessage) and message.type in ("shift", "shift_ended"):
+            log.info("%s", event_line(message))
     for seconds in batch.scoring_seconds:
         metrics.scored(seconds)
     now = time.time()

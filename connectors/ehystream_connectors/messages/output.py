@@ -129,6 +129,12 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
     return messages
 
 
+def event_line(event: EventMessage) -> str:
+    """A shift, or its end, as a line of a log."""
+    where = f"at curve {event.id}, episode {event.episode}"
+    return f"sensor {event.sensor!r}: {event.type} {where}: {event.summary}"
+
+
 def shift_after(message: Message, episode: int | None) -> int | None:
     """The episode of a sensor's shift after one of its messages, given that before it.
 

@@ -86,7 +86,7 @@ class Metrics:
         ProcessCollector(registry=self.registry)
 
     def observe(self, message: Message) -> None:
-        """Count a verdict or a change of reference. No other message is counted."""
+        """Count a verdict or a detector's event. No other message is counted."""
         if isinstance(message, VerdictMessage):
             self._curves[message.status] += 1
             if message.episode is not None:
@@ -94,6 +94,8 @@ class Metrics:
             self._sensors.verdict(message)
         elif isinstance(message, EventMessage):
             self._events[message.type] += 1
+            if message.type == "shift":
+                self._episodes += self._sensors.begins_episode(message)
             self._sensors.event(message)
 
     def forget(self, sensor: str) -> None:
@@ -141,9 +143,9 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         """The series of one scrape, apart from those about sensors."""
         yield _counter("curves", "Curves by verdict.", "status", self._curves)
-        yield _counter("events", "Changes of a sensor's reference.", "type", self._events)
+        yield _counter("events", "Shifts and changes of a reference.", "type", self._events)
         yield CounterMetricFamily(
-            "ehystream_episodes", "Runs of flags that belong together.", value=self._episodes
+            "ehystream_episodes", "Shifts, and runs of flags.", value=self._episodes
         )
         yield _counter("labels", "Labels taken, by answer.", "answer", self._labels)
         yield _counter("rejects", "Records that could not be used.", "reason", self._rejects)

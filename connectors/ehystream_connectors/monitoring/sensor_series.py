@@ -29,6 +29,8 @@ _TROUBLING_FLAGS = 3
 _TROUBLING_EVENT_SECONDS = 3600
 # Half the least silence that the rules report.
 _TROUBLING_SILENCE_SECONDS = 300
+# Half the drift that the rules report, so that a stricter rule works too.
+_TROUBLING_DRIFT_SPREADS = 3
 
 
 @dataclass(slots=True)
@@ -83,17 +85,19 @@ class SensorSeries:
             row.episode = message.episode or row.episode
             row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
 
-    def begins_episode(self, flag: VerdictMessage) -> bool:
-        """Whether a flag that has not been noted yet is the first one seen of its episode."""
-        row = self._rows.get(flag.sensor)
-        return row is None or row.episode != flag.episode
+    def begins_episode(self, message: VerdictMessage | EventMessage) -> bool:
+        """Whether a flag or a shift that has not been noted yet is the first of its episode."""
+        row = self._rows.get(message.sensor)
+        return row is None or row.episode != message.episode
 
     def event(self, message: EventMessage) -> None:
-        """Note a change of a sensor's reference."""
+        """Note a shift, its end, or a change of a sensor's reference."""
         now = self._clock()
         row = self._rows.setdefault(message.sensor, _Row(now))
         # Replaced, not changed, because a scrape may be reading it.
         row.events = {**row.events, message.type: now}
+        if message.type == "shift":
+            row.episode = message.episode
 
     def forget(self, sensor: str) -> None:
         """Drop a sensor's numbers, so that it starts afresh even if no scrape saw it gone."""
@@ -112,8 +116,7 @@ class SensorSeries:
             for name in sorted(held.keys() - known.keys()):
                 known[name] = self._rows.setdefault(name, _Row(now))
         rows = {name: row for name, row in known.items() if name in held}
-        warming = [name for name in rows if held[name].state == "warming"]
-        listed = _choose(rows, warming, now, self._pipeline.settings.listed_sensors)
+        listed = _choose(rows, held, now, self._pipeline.settings.listed_sensors)
 
         states = GaugeMetricFamily("ehystream_sensors", "Sensors by state.", labels=["state"])
         for state in ("warming", "active", "frozen"):
@@ -165,6 +168,12 @@ class SensorSeries:
             "Progress of the warm-up, while it lasts.",
             lambda s: held[s].progress if held[s].state == "warming" else None,
         )
+        yield family("shifted", "1 during a shift.", lambda s: held[s].shift_episode is not None)
+        yield family(
+            "drift_ratio",
+            "How far the reference is from the one last taught or accepted, in spreads.",
+            lambda s: held[s].drift_ratio,
+        )
         events = GaugeMetricFamily(
             "ehystream_sensor_event_timestamp_seconds",
             "When the last event of each type happened.",
@@ -189,22 +198,29 @@ def _names(sensors: list[str]) -> Metric:
     return info
 
 
-def _choose(rows: dict[str, _Row], warming: list[str], now: float, cap: int) -> list[str]:
+def _choose(
+    rows: dict[str, _Row], held: dict[str, SensorStatus], now: float, cap: int
+) -> list[str]:
     """Up to `cap` sensors: each kind of trouble in turn, worst first, then the longest known."""
     if len(rows) <= cap:
         return list(rows)
 
-    def worst_first(excess: Callable[[_Row], float]) -> list[str]:
-        troubled = {name: by for name, row in rows.items() if (by := excess(row)) >= 0}
+    def worst_first(excess: Callable[[_Row, SensorStatus], float]) -> list[str]:
+        troubled = {name: by for name, row in rows.items() if (by := excess(row, held[name])) >= 0}
         return sorted(troubled, key=troubled.__getitem__, reverse=True)
 
-    flagging = worst_first(lambda row: row.recent.bit_count() - _TROUBLING_FLAGS)
+    flagging = worst_first(lambda row, _: row.recent.bit_count() - _TROUBLING_FLAGS)
     changed = worst_first(
-        lambda row: max(row.events.values()) + _TROUBLING_EVENT_SECONDS - now if row.events else -1
+        lambda row, _: (
+            max(row.events.values()) + _TROUBLING_EVENT_SECONDS - now if row.events else -1
+        )
     )
     silent = worst_first(
-        lambda row: now - row.last_seen - 2 * (row.pause or 0) - _TROUBLING_SILENCE_SECONDS
+        lambda row, _: now - row.last_seen - 2 * (row.pause or 0) - _TROUBLING_SILENCE_SECONDS
     )
-    in_turn = chain.from_iterable(zip_longest(flagging, changed, silent, warming))
+    drifted = worst_first(lambda _, status: (status.drift_ratio or 0) - _TROUBLING_DRIFT_SPREADS)
+    shifted = [name for name in rows if held[name].shift_episode is not None]
+    warming = [name for name in rows if held[name].state == "warming"]
+    in_turn = chain.from_iterable(zip_longest(shifted, flagging, changed, silent, warming, drifted))
     ranked = dict.fromkeys(name for name in chain(in_turn, rows) if name is not None)
     return list(islice(ranked, cap))

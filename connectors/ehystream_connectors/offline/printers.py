@@ -8,7 +8,7 @@ import msgspec
 
 from ehystream.verdict import Indices
 from ehystream_connectors.messages import output
-from ehystream_connectors.messages.output import Message, VerdictMessage
+from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
 from ehystream_connectors.monitoring.logs import printable
 
 
@@ -85,7 +85,9 @@ class Table:
             self._row("sensor", "id", "status", "score", "p-value", "summary")
         summary = printable(message.summary or "")
         if not isinstance(message, VerdictMessage):
-            self._row(sensor, id_, "event", "", "", f"{message.type}: {summary}")
+            has_episode = isinstance(message, EventMessage) and message.episode is not None
+            episode = f" (episode {message.episode})" if has_episode else ""
+            self._row(sensor, id_, "event", "", "", f"{message.type}{episode}: {summary}")
         elif message.progress is not None:
             self._row(sensor, id_, message.status, "", "", f"{message.progress:.0%} of warm-up")
         else:

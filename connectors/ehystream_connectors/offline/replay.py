@@ -18,6 +18,7 @@ from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.progress import Progress
+from ehystream_connectors.offline.shift_summary import ShiftSummary
 from ehystream_connectors.offline.teaching import Teacher
 from ehystream_connectors.pipeline import Pipeline, teaching_file
 from ehystream_connectors.pipeline.problems import Problems
@@ -41,6 +42,7 @@ class Replay:
         self._pipeline = Pipeline(settings, on_dropped=lambda sample: self._problems.skip(sample))
         self._problems = Problems()
         self._counts: Counter[str] = Counter()
+        self._shifts = ShiftSummary()
         self._teacher: Teacher | None = None
         self._label_field = NO_LABELS
 
@@ -98,7 +100,11 @@ class Replay:
             self._problems.skip(error, reading.position)
             return []
         for message in messages:
-            self._counts[message.status if isinstance(message, VerdictMessage) else "event"] += 1
+            if isinstance(message, VerdictMessage):
+                self._counts[message.status] += 1
+            else:
+                self._counts["event"] += 1
+                self._shifts.observe(message)
         return messages
 
     def _obey(self, record: CommandRecord) -> list[Message]:
@@ -143,6 +149,7 @@ class Replay:
             "curves: %d, warming: %d, outliers: %d, events: %d, skipped: %d",
             *(curves, counts["warming"], counts["outlier"], counts["event"], counts["skipped"]),
         )
+        self._shifts.show(self._pipeline.sensors())
         if self._teacher:
             self._teacher.summarise()
         if not curves and not counts["command"]:

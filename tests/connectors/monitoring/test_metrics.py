@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, Histogram, generate_latest
 from prometheus_client.openmetrics import parser as openmetrics
 from prometheus_client.parser import text_string_to_metric_families
 
+from ehystream.fleet import SensorStatus
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.commands import Accept
 from ehystream_connectors.messages.output import EventMessage, VerdictMessage
@@ -18,7 +19,7 @@ from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline import Pipeline
 from tests.support.pipeline import command, feed, records, waves
 from tests.support.prometheus import program
-from tests.support.verdicts import flag
+from tests.support.verdicts import flag, shift, shift_ended
 
 
 class Plant:
@@ -89,6 +90,29 @@ def test_series_agree_with_the_verdicts():
     assert plant.value("sensor_warmup_ratio", sensor="a") is None
     assert plant.value("sensor_warmup_ratio", sensor="b") == pytest.approx(0.2)
     assert plant.value("sensor_score", sensor="b") is None
+
+
+def test_the_detectors_own_shift_and_drift_get_through_the_cap_without_any_message(monkeypatch):
+    plant = Plant(listed_sensors=3)
+    names = ["calm", "a little worn", "also calm", "worn", "worn out", "shifted"]
+    held = {name: SensorStatus(name, "active", 1.0) for name in names}
+    held["shifted"].shift_episode = 4
+    for name, ratio in {"a little worn": 2.9, "worn": 3.0, "worn out": 9.0}.items():
+        held[name].drift_ratio = ratio
+    monkeypatch.setattr(plant.pipeline, "sensors", lambda: list(held.values()))
+    assert plant.listed() == {"shifted", "worn out", "worn"}
+    assert [plant.value("sensor_shifted", sensor=name) for name in ("shifted", "worn")] == [1, 0]
+    assert plant.value("sensor_drift_ratio", sensor="worn out") == 9
+    assert plant.value("sensor_drift_ratio", sensor="shifted") is None
+
+
+def test_a_shift_and_its_flags_count_as_one_episode_whichever_is_first():
+    plant = Plant()
+    first = [shift("a", episode=1), flag("a", episode=1), shift_ended("a", episode=1)]
+    for message in (*first, flag("a", episode=2), shift("a", episode=2), shift("a", episode=3)):
+        plant.metrics.observe(message)
+    assert plant.value("episodes_total") == 3
+    assert [plant.value("events_total", type=name) for name in ("shift", "shift_ended")] == [3, 1]
 
 
 def test_service_series():
