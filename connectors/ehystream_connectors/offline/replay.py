@@ -78,6 +78,7 @@ class Replay:
             for step in self._steps(path, progress.meter):
                 if isinstance(step, CommandRecord):
                     messages = self._obey(step)
+                    report.add_outcomes(messages)
                 else:
                     progress.curves += 1
                     messages = self._judge(step)
@@ -91,7 +92,7 @@ class Replay:
         self._counts["skipped"] += self._problems.count
         self._summarise(path)
         if report_path:
-            report_path.write_bytes(report.render())
+            report_path.write_bytes(report.render(self._pipeline.sensors()))
 
     def _judge(self, reading: Reading) -> list[Message]:
         try:

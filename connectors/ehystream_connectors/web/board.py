@@ -74,7 +74,7 @@ class Board:
             for name in earlier.sensors:
                 self._sensor(name)
             for entry in self._history.prepend(earlier):
-                if entry.episode:
+                if entry.is_flag:
                     self._sensor(entry.message.sensor).flags += 1
                     self._curves += 1
                     self._flags += 1
@@ -92,12 +92,15 @@ class Board:
         with self._lock:
             sensors = list(self._sensors.values())
             curves, flags = self._curves, self._flags
+            shifts = self._shifts(held)
+            # A restored sensor may be shifted, and have sent nothing since.
+            sensors += [SensorRecord(name) for name in shifts if name not in self._sensors]
             entries = list(islice(self._history.newest(selected), LISTED))
             wanted = (e for e in self._history.episodes(selected) if not (unanswered and e.answer))
             episodes = [episode.copy() for episode in islice(wanted, LISTED)]
         search = search.casefold()
         matches = [sensor for sensor in sensors if search in sensor.name.casefold()]
-        listed = heapq.nsmallest(LISTED, matches, key=SensorRecord.rank)
+        listed = heapq.nsmallest(LISTED, matches, key=lambda s: (s.name not in shifts, s.rank()))
         listed += [s for s in matches if s.name == selected and s not in listed]
         return {
             "curves": curves,
@@ -107,13 +110,19 @@ class Board:
             "recent": RECENT,
             "sensor_count": len(sensors),
             "warming": sum(sensor.status == "warming" for sensor in sensors),
+            "shifted": len(shifts),
             "matches": len(matches),
             "sensors": [
-                sensor.row() | {"frozen": self._state(sensor, held.get(sensor.name)) == "frozen"}
+                sensor.row()
+                | {"frozen": self._state(sensor, held.get(sensor.name)) == "frozen"}
+                | {"shifted": sensor.name in shifts}
                 for sensor in listed
             ],
             "entries": [entry.row() for entry in entries],
-            "episodes": [episode.row() for episode in episodes],
+            "episodes": [
+                each.row() | {"shifted": (each.sensor, each.number) in shifts.items()}
+                for each in episodes
+            ],
         }
 
     def sensor_view(self, name: str, held: SensorStatus | None) -> dict[str, Any] | None:
@@ -125,16 +134,27 @@ class Board:
             history = self._history.sensors.get(name, SensorHistory())
             scores, entries = list(sensor.scores), list(history.entries)
             faults = sorted(history.faults.items(), key=lambda fault: (-fault[1], fault[0]))
+            shift_episode = held.shift_episode if held else history.shift_episode
             self._open(name)
+        drifts = [entry.key for entry in entries if entry.message.type == "drift"]
         return {
             "name": name,
             "state": self._state(sensor, held),
             "progress": held.progress if held and held.state == "warming" else sensor.progress,
             "pending_change": history.pending_change and not sensor.is_calm,
+            "shift_episode": shift_episode,
+            "drift_ratio": held.drift_ratio if held else None,
+            "drift": drifts[-1] if drifts else None,
             **trend(scores, entries),
             "channels": channel_views(self._recent_curves.of(name), entries),
             "faults": [{"name": fault, "count": count} for fault, count in faults],
         }
+
+    def _shifts(self, held: Mapping[str, SensorStatus]) -> dict[str, int]:
+        """The shifted sensors with their episodes. A detector of this process knows best."""
+        told = {name: history.shift_episode for name, history in self._history.sensors.items()}
+        known = told | {name: status.shift_episode for name, status in held.items()}
+        return {name: episode for name, episode in known.items() if episode is not None}
 
     def _state(self, sensor: SensorRecord, held: SensorStatus | None) -> str | None:
         """A detector of this process knows its state. Any other's is inferred from messages."""

@@ -8,7 +8,12 @@ import msgspec
 import numpy as np
 
 from ehystream.verdict import Evidence
-from ehystream_connectors.messages.output import CommandMessage, Message, VerdictMessage
+from ehystream_connectors.messages.output import (
+    CommandMessage,
+    EventMessage,
+    Message,
+    VerdictMessage,
+)
 from ehystream_connectors.messages.records import Reading
 from ehystream_connectors.web import thinning
 from ehystream_connectors.web.history import Entry
@@ -22,19 +27,21 @@ _Json = dict[str, Any]
 
 def channel_views(readings: Sequence[Reading], entries: Sequence[Entry]) -> list[_Json]:
     """The channels of the recent curves, and of the latest flags."""
-    flags = [entry for entry in entries if entry.episode]
+    flags = [entry for entry in entries if entry.is_flag]
     flagged = {(flag.message.id, flag.message.time) for flag in flags}
     readings = _drawable(readings)
     seen = {(reading.id, reading.time) for reading in readings}
     changed = max((n for n, e in enumerate(entries) if _changes_reference(e.message)), default=0)
     curves: defaultdict[str, list[_Json]] = defaultdict(list)
-    bands: dict[str, tuple[Evidence, bool]] = {}
+    bands = _shift_bands(entries[changed:])
     names = dict.fromkeys(thinning.channels(readings[-1]) if readings else ())
     for entry in flags[-MAX_FLAGS:]:
         flag = msgspec.json.decode(entry.body, type=VerdictMessage)
         if evidence := flag.evidence:
             name = flag.channel or ""
-            bands[name] = evidence, entry in entries[changed:]
+            is_current = entry in entries[changed:]
+            if is_current or not bands.get(name, (None, False))[1]:
+                bands[name] = evidence, is_current
             if (flag.id, flag.time) not in seen:
                 curves[name].append(_curve(flag.id, True, evidence.grid, evidence.curve))
     for reading in readings:
@@ -48,6 +55,15 @@ def channel_views(readings: Sequence[Reading], entries: Sequence[Entry]) -> list
         | {"curves": curves[name]}
         for name in names | dict.fromkeys(sorted(curves))
     ]
+
+
+def _shift_bands(entries: Sequence[Entry]) -> dict[str, tuple[Evidence, bool]]:
+    """The band from before the latest shift, which the range of its own curves would hide."""
+    entry = next((entry for entry in reversed(entries) if entry.message.type == "shift"), None)
+    if entry is None or (entry.answer and not entry.answer.fault):
+        return {}
+    shift = msgspec.json.decode(entry.body, type=EventMessage)
+    return {shift.channel or "": (shift.evidence, True)} if shift.evidence else {}
 
 
 def _drawable(readings: Sequence[Reading]) -> list[Reading]:
@@ -67,7 +83,7 @@ def _curve(id_: str, flagged: bool, grid: list[float], values: list[float]) -> _
 
 
 def _band(curves: Sequence[_Json], evidence: Evidence | None, is_current: bool) -> _Json:
-    """The detector's own band where a flag tells it, or else the range of the unflagged curves."""
+    """The detector's own band where a message tells it, or else the unflagged curves' range."""
     usual = [curve for curve in curves if not curve["flagged"]]
     if evidence and (is_current or len(usual) < MIN_BAND_CURVES):
         return {name: getattr(evidence, name) for name in ("grid", "lower", "median", "upper")}

@@ -8,7 +8,14 @@ from typing import Any
 import msgspec
 
 from ehystream.stream.labels import UNNAMED
-from ehystream_connectors.messages.output import CommandMessage, Message, VerdictMessage, encode
+from ehystream_connectors.messages.output import (
+    CommandMessage,
+    EventMessage,
+    Message,
+    VerdictMessage,
+    encode,
+    shift_after,
+)
 
 MAX_BYTES = 32 * 2**20  # of kept messages: some 2,500 flags with their curves
 MAX_ENTRIES = 20_000  # bounds short events, which take more room as objects than as JSON
@@ -17,45 +24,64 @@ MAX_FAULT_NAMES = 64  # of a sensor: as many as its detector has examples of fau
 
 
 class Answer(msgspec.Struct, frozen=True):
-    """What an operator said of a flag."""
+    """What an operator said of a flag or a shift."""
 
     fault: bool
     name: str | None
 
 
 class Episode(msgspec.Struct, eq=False):
-    """A run of flags. `count` includes those that are no longer kept."""
+    """A run of flags, a shift, or both.
 
+    Attributes:
+        count: Its flags, including those that are no longer kept.
+        entries: Its kept flags and its shift, oldest first.
+    """
+
+    sensor: str
     number: int | None
     first_time: str | None
     count: int = 0
-    flags: list["Entry"] = []
+    entries: list["Entry"] = []
+
+    @property
+    def shift(self) -> "Entry | None":
+        """Its shift, if it has one that is kept."""
+        return next((entry for entry in reversed(self.entries) if not entry.is_flag), None)
 
     @property
     def answer(self) -> Answer | None:
-        """The answer to its newest flag, once all its kept flags have one."""
-        return self.flags[-1].answer if all(flag.answer for flag in self.flags) else None
+        """The answer to its newest entry, once all have one. A faulty shift covers later flags."""
+        if all(entry.answer for entry in self.entries):
+            return self.entries[-1].answer
+        shift = self.shift
+        return shift.answer if shift and shift.answer and shift.answer.fault else None
 
     def copy(self) -> "Episode":
         """A copy that later flags do not change."""
-        return Episode(self.number, self.first_time, self.count, list(self.flags))
+        return msgspec.structs.replace(self, entries=list(self.entries))
 
     def row(self) -> dict[str, Any]:
-        """The episode as the list shows it, described by its strongest flag."""
-        flags = [flag for entry in self.flags if isinstance(flag := entry.message, VerdictMessage)]
-        strongest = max(flags, key=lambda flag: flag.score or 0.0)
+        """The episode as the list shows it, described by its shift or else its strongest flag."""
+        entries, shift = [entry for entry in reversed(self.entries) if entry.is_flag], self.shift
+        flags = [flag for entry in entries if isinstance(flag := entry.message, VerdictMessage)]
+        strongest = max(reversed(flags), key=lambda flag: flag.score or 0.0, default=None)
+        described = shift.message if shift else strongest
+        assert described
         return {
-            "sensor": strongest.sensor,
+            "sensor": self.sensor,
             "episode": self.number,
+            "key": (shift or entries[0]).key,
             "count": self.count,
             "first_time": self.first_time,
-            "last_time": flags[-1].time,
-            "kind": strongest.kind,
-            "summary": strongest.summary,
-            "resembles": next((flag.resembles for flag in reversed(flags) if flag.resembles), None),
-            "score": strongest.score,
+            "last_time": self.entries[-1].message.time,
+            "kind": strongest.kind if strongest else None,
+            "summary": described.summary,
+            "resembles": next((flag.resembles for flag in flags if flag.resembles), None),
+            "score": strongest.score if strongest else None,
             "answer": self.answer,
-            "flags": [entry.row() | {"answer": entry.answer} for entry in reversed(self.flags)],
+            "shift": shift.row() if shift else None,
+            "flags": [entry.row() | {"answer": entry.answer} for entry in entries],
         }
 
 
@@ -80,8 +106,15 @@ class Entry(msgspec.Struct, eq=False):
         body = encode(message)
         if isinstance(message, VerdictMessage):
             message = msgspec.structs.replace(message, evidence=None, indices=None)
+        elif isinstance(message, EventMessage):
+            message = msgspec.structs.replace(message, evidence=None)
         # Named by content, a flag has the same link on its replica and in every `watch`.
         return cls(hashlib.blake2b(body, digest_size=8).hexdigest(), body, message, number)
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it is a verdict, since only those of outliers are kept."""
+        return isinstance(self.message, VerdictMessage)
 
     def row(self) -> dict[str, Any]:
         """The part of the message that a list shows."""
@@ -93,24 +126,32 @@ class SensorHistory(msgspec.Struct):
     """One sensor's entries, oldest first, and what outlasts them.
 
     Attributes:
-        faults: How many curves were labelled with each name.
+        faults: How many curves and shifts were labelled with each name.
+        shift_episode: The episode of the shift that is going on, as far as the messages tell.
     """
 
     entries: list[Entry] = []
     faults: dict[str, int] = {}
     frozen: bool = False
     pending_change: bool = False
+    shift_episode: int | None = None
 
     def add_flag(self, entry: Entry, flag: VerdictMessage) -> None:
         """Put a flag into its episode."""
-        episode = next((each.episode for each in reversed(self.entries) if each.episode), None)
-        if episode is None or flag.episode is None or episode.number != flag.episode:
-            episode = Episode(flag.episode, flag.time)
-        episode.count += 1
-        episode.flags.append(entry)
-        entry.episode = episode
+        self._join_episode(entry).count += 1
         if flag.resembles not in (None, UNNAMED):
             self._count_fault(flag.resembles, 0)
+
+    def add_event(self, entry: Entry, event: EventMessage) -> None:
+        """Follow a detector's event."""
+        if event.type == "shift":
+            self._join_episode(entry)
+        elif event.type != "drift":
+            self.pending_change = event.type == "regime_pending"
+
+    def least_needed(self) -> Entry:
+        """The oldest entry. A shift stays while it goes on, and while it has a kept flag."""
+        return next(filter(self._may_go, self.entries), self.entries[0])
 
     def obey(self, event: CommandMessage) -> None:
         """Follow a command that the detector has obeyed."""
@@ -124,19 +165,33 @@ class SensorHistory(msgspec.Struct):
             self.faults, self.frozen = {}, False
 
     def labelled_by(self, label: CommandMessage) -> list[Entry]:
-        """The kept flags that a label is about. An id that recurs means its latest curve."""
+        """The kept entries that a label is about. An id that recurs means its latest curve."""
         flags = [(entry, entry.episode) for entry in self.entries if entry.episode]
         if label.episode is not None:
             return [entry for entry, episode in flags if episode.number == label.episode]
-        return [entry for entry, _ in flags if entry.message.id == label.id][-1:]
+        return [entry for entry, _ in flags if entry.is_flag and entry.message.id == label.id][-1:]
+
+    def _may_go(self, entry: Entry) -> bool:
+        if entry.is_flag or not (episode := entry.episode):
+            return True
+        return episode.number != self.shift_episode and len(episode.entries) == 1
+
+    def _join_episode(self, entry: Entry) -> Episode:
+        message = entry.message
+        episode = next((each.episode for each in reversed(self.entries) if each.episode), None)
+        if episode is None or message.episode is None or episode.number != message.episode:
+            episode = Episode(message.sensor, message.episode, message.time)
+        episode.entries.append(entry)
+        entry.episode = episode
+        return episode
 
     def _answer(self, label: CommandMessage) -> None:
-        flags = self.labelled_by(label)
-        for flag in flags:
-            if flag.answer:
-                self._count_fault(flag.answer.name, -1)
-            flag.answer = Answer(bool(label.fault), label.name)
-        self._count_fault(label.name, len(flags) or 1)
+        entries = self.labelled_by(label)
+        for entry in entries:
+            if entry.answer:
+                self._count_fault(entry.answer.name, -1)
+            entry.answer = Answer(bool(label.fault), label.name)
+        self._count_fault(label.name, len(entries) or 1)
 
     def _count_fault(self, name: str | None, change: int) -> None:
         if name is None:
@@ -164,6 +219,7 @@ class History:
                 return
             self._discard(repeated)
         sensor = self.sensors.setdefault(message.sensor, SensorHistory())
+        sensor.shift_episode = shift_after(message, sensor.shift_episode)
         if isinstance(message, VerdictMessage):
             sensor.add_flag(entry, message)
         elif isinstance(message, CommandMessage):
@@ -173,13 +229,13 @@ class History:
                 sensor.pending_change = False  # the run of flags has ended by itself
             if _is_routine_label(message) and not sensor.labelled_by(message):
                 return
-        elif message.type != "drift":
-            sensor.pending_change = message.type == "regime_pending"
+        else:
+            sensor.add_event(entry, message)
         sensor.entries.append(entry)
         self.entries[entry.key] = entry
         self._bytes += len(entry.body)
         if len(sensor.entries) > MAX_PER_SENSOR:
-            self._discard(sensor.entries[0])
+            self._discard(sensor.least_needed())
         self._trim()
 
     def drop(self, sensor: str) -> None:
@@ -214,9 +270,9 @@ class History:
         return reversed(self.sensors.get(sensor, SensorHistory()).entries)
 
     def episodes(self, sensor: str | None) -> Iterator[Episode]:
-        """The episodes of one sensor or of all, by their newest flag."""
+        """The episodes of one sensor or of all, by their newest entry."""
         for entry in self.newest(sensor):
-            if entry.episode and entry.episode.flags[-1] is entry:
+            if entry.episode and entry.episode.entries[-1] is entry:
                 yield entry.episode
 
     def _trim(self) -> None:
@@ -228,7 +284,7 @@ class History:
         self._bytes -= len(entry.body)
         self.sensors[entry.message.sensor].entries.remove(entry)
         if entry.episode:
-            entry.episode.flags.remove(entry)
+            entry.episode.entries.remove(entry)
 
 
 def _is_routine_label(event: CommandMessage) -> bool:

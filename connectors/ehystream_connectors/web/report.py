@@ -2,21 +2,24 @@
 
 import random
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
-from ehystream_connectors.messages.output import Message, VerdictMessage, encode
+from ehystream.fleet import SensorStatus
+from ehystream_connectors.messages.output import Message, VerdictMessage, encode, shift_after
 from ehystream_connectors.messages.records import Reading
 from ehystream_connectors.web import document
 from ehystream_connectors.web.thinning import channels, trace
 from ehystream_connectors.web.top_items import TopItems
 
-# Together these keep a report to about 10 MB, which a browser draws at once, for any input.
+# Together these keep a report to about 15 MB, which a browser draws at once, for any input.
 MAX_FLAGS = 500  # the strongest, each with its curve and reason
-MAX_EVENTS = 500  # the latest
+MAX_EVENTS = 500  # the latest, with shifts and their ends before all others
 MAX_POINTS = 5000  # a random sample of the scores and indices
 MAX_TRACES = 400  # a random sample of the curves that were not flagged, a channel counting as one
+_SHIFT_PRIORITY = 2**48  # more than any run has messages
 
 
 class Report:
@@ -29,25 +32,35 @@ class Report:
         self._arrivals = 0
         self._curves: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
+        self._shifts: dict[str, int | None] = {}
         self._flags, self._events = TopItems(MAX_FLAGS), TopItems(MAX_EVENTS)
         self._points, self._traces = TopItems(MAX_POINTS), TopItems(MAX_TRACES)
 
     def add(self, reading: Reading, messages: list[Message]) -> None:
         """Take a curve and the messages that it gave."""
         for message in messages:
-            self._arrivals += 1
             if not isinstance(message, VerdictMessage):
-                self._events.add(self._arrivals, self._arrivals, message.sensor, _plain(message))
+                self._add_event(message)
                 continue
+            self._arrivals += 1
             self._add_verdict(message)
             if message.status != "outlier":
                 self._add_traces(reading)
 
-    def render(self) -> bytes:
-        """The HTML, with the most flagged sensor first."""
+    def add_outcomes(self, messages: list[Message]) -> None:
+        """Take what came of a command. It is listed only if it has stopped a shift."""
+        for message in messages:
+            episode = self._shifts.get(message.sensor)
+            if shift_after(message, episode) != episode:
+                self._add_event(message)
+
+    def render(self, held: Iterable[SensorStatus] = ()) -> bytes:
+        """The HTML, with the worst sensor first. `held` is the detectors at the end of the run."""
+        statuses = {status.name: status for status in held}
         sensors: dict[str, dict[str, Any]] = {
             name: {"name": name, "curves": curves, "flags": self._flagged[name]}
             | {"entries": [], "points": [], "traces": []}
+            | self._last_state(name, statuses.get(name))
             for name, curves in self._curves.items()
         }
         for field, items in (
@@ -57,8 +70,21 @@ class Report:
         ):
             for _, sensor, item in sorted(items, key=lambda kept: kept[0]):
                 sensors[sensor][field].append(item)
-        worst_first = sorted(sensors.values(), key=lambda sensor: -sensor["flags"])
+        worst_first = sorted(sensors.values(), key=lambda s: (not s["shifted"], -s["flags"]))
         return document.render("report", {"title": self._title, "sensors": worst_first})
+
+    def _last_state(self, sensor: str, held: SensorStatus | None) -> dict[str, Any]:
+        episode = held.shift_episode if held else self._shifts.get(sensor)
+        return {"shifted": episode is not None, "drift_ratio": held.drift_ratio if held else None}
+
+    def _add_event(self, event: Message) -> None:
+        sensor, before = event.sensor, self._shifts.get(event.sensor)
+        after = self._shifts[sensor] = shift_after(event, before)
+        stops = event.type == "shift_ended" or (before is not None and after is None)
+        self._arrivals += 1
+        priority = self._arrivals + _SHIFT_PRIORITY * (stops or event.type == "shift")
+        place = {"number": self._curves[sensor], "stops_shift": stops}
+        self._events.add(priority, self._arrivals, sensor, _plain(event) | place)
 
     def _add_verdict(self, verdict: VerdictMessage) -> None:
         sensor = verdict.sensor

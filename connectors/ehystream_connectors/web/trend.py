@@ -1,6 +1,7 @@
 """A sensor's scores in their order, with its events marked among them."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from ehystream_connectors.messages.output import CommandMessage, EventMessage, VerdictMessage
@@ -14,14 +15,18 @@ _Row = dict[str, Any]
 
 def trend(normal: Sequence[Score], entries: Sequence[Entry]) -> dict[str, list[_Row]]:
     """The `scores` and `marks`, placed by `n`. Flags that were read back come before all others."""
-    read_back = sum(entry.number is None and entry.episode is not None for entry in entries)
+    read_back = sum(entry.number is None and entry.is_flag for entry in entries)
     scores = [_row(score.number + read_back, score, None) for score in normal]
-    events, counted = [], 0
+    events: list[tuple[int, EventMessage | CommandMessage]] = []
+    counted = 0
     for entry in entries:
-        counted += entry.episode is not None
+        counted += entry.is_flag
         n = counted if entry.number is None else entry.number + read_back
         if isinstance(entry.message, VerdictMessage):
             scores.append(_row(n, entry.message, entry.key))
+        elif entry.message.type == "shift":
+            has_normal = bool(normal) and entry.number is not None
+            events.append((n + 1 - _scores_since(entry, has_normal=has_normal), entry.message))
         else:
             events.append((n, entry.message))
     scores.sort(key=lambda row: row["n"])
@@ -31,6 +36,15 @@ def trend(normal: Sequence[Score], entries: Sequence[Entry]) -> dict[str, list[_
         "scores": [row for row in scores if row["n"] >= first],
         "marks": sorted((mark for mark in marks if mark["n"] >= first), key=lambda m: m["n"]),
     }
+
+
+def _scores_since(shift: Entry, *, has_normal: bool) -> int:
+    """How many scores a shift had when it was reported. Without normal ones, that is its flags."""
+    assert isinstance(shift.message, EventMessage)
+    since = shift.message.since or 1
+    if has_normal or not shift.episode:
+        return since
+    return min(since, sum(1 for _ in takewhile(lambda e: e is not shift, shift.episode.entries)))
 
 
 def _row(n: int, verdict: Score | VerdictMessage, key: str | None) -> _Row:

@@ -108,12 +108,12 @@ const axisTitles = (axes, channel) =>
   ({ xTitle: axes?.x || undefined, yTitle: axes?.y[channel ?? ""] || channel || axes?.y[""] || "value" });
 
 // The second chart takes the typical curve away, which shows a fault that is small beside the curve.
-function evidenceCharts({ evidence, region, channel }, width, axes) {
+function evidenceCharts({ type, evidence, region, channel }, width, axes) {
   const { xTitle, yTitle } = axisTitles(axes, channel);
   const difference = { grid: evidence.grid };
   for (const line of ["curve", "lower", "median", "upper"]) difference[line] = evidence[line].map((value, i) => value - evidence.median[i]);
   return html("div", {},
-    bandChart(evidence, region, { label: "The curve over its reference band", width, height: 220, yTitle }),
+    bandChart(evidence, region, { label: type === "verdict" ? "The curve over its reference band" : "The typical curve since the change, over the band from before", width, height: 220, yTitle }),
     bandChart(difference, region, { label: "Its difference from the typical curve", width, height: xTitle ? 136 : 120, xTitle, yTitle: "difference" }));
 }
 
@@ -128,7 +128,16 @@ function gauge({ score, threshold }) {
 
 const entryTag = (entry) => entry.type === "verdict"
   ? html("span", { class: "tag outlier" }, words(entry.kind ?? "outlier"))
-  : html("span", { class: "tag" }, words(entry.type));
+  : html("span", { class: `tag ${{ shift: "outlier", shift_ended: "normal" }[entry.type] ?? ""}` }, words(entry.type));
+
+const driftText = (ratio) => `drifted ${ratio.toFixed(1)} spreads`;
+
+function evidenceLegend({ type, since, region }) {
+  const where = region && "Where it differs";
+  if (type === "verdict") return legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: where });
+  const curve = since ? `Typical of the shift's ${since === 1 ? "first curve" : `first ${count(since)} curves`}` : "Typical curve now";
+  return legend({ curve, median: "Typical curve before", band: "Usual range before", region: where });
+}
 
 // A flag or an event in full, drawn into `target`.
 function showEntry(target, entry, heading, subheading, permalink, axes) {
@@ -141,9 +150,7 @@ function showEntry(target, entry, heading, subheading, permalink, axes) {
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [
       evidenceCharts(entry, Math.max(280, target.clientWidth - 40), axes),
-      html("div", { class: "foot" },
-        legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: entry.region && "Where it differs" }),
-        gauge(entry)),
+      html("div", { class: "foot" }, evidenceLegend(entry), entry.type === "verdict" && gauge(entry)),
     ]));
 }
 

@@ -6,8 +6,9 @@ const style = (item) => (item.status === "outlier" ? "outlier" : "normal");
 let sensor;
 
 const flags = () => sensor.entries.filter((entry) => entry.type === "verdict");
+const shifts = () => sensor.entries.filter((entry) => entry.type === "shift");
 const href = (entry) => link({ sensor: sensor.name, flag: sensor.entries.indexOf(entry) });
-const clickable = (entry, mark) => svg("a", { href: href(entry) }, svg("title", {}, `${entry.id}: ${entry.summary}`), mark);
+const clickable = (entry, mark) => svg("a", { href: href(entry) }, svg("title", {}, `${entry.id ?? entry.command}: ${entry.summary}`), mark);
 
 // The sampled points, and over them the flags that have an entry.
 function dots(plot, x, y) {
@@ -38,6 +39,21 @@ function drawIndices() {
   byId("indices").replaceChildren(dots(plot, x, y));
 }
 
+// Shades each shift, between a line where it began and one where it stopped. Returns the legend.
+function markShifts(plot) {
+  const { top, bottom } = plot.box;
+  // A shift may have begun in an earlier file.
+  const start = (shift) => plot.x(Math.max(1, shift.number - shift.since + 1));
+  const upright = (entry, x, kind) => clickable(entry, svg("line", { class: kind, x1: x, x2: x, y1: top, y2: bottom }));
+  const stops = sensor.entries.filter((entry) => entry.stops_shift);
+  for (const shift of shifts()) {
+    const end = plot.x(stops.find((stop) => sensor.entries.indexOf(stop) > sensor.entries.indexOf(shift))?.number ?? sensor.curves);
+    plot.add(svg("rect", { class: "shift-span", x: start(shift), width: end - start(shift), y: top, height: bottom - top }), upright(shift, start(shift), "shift-began"));
+  }
+  plot.add(stops.map((stop) => upright(stop, plot.x(stop.number), "shift-ended")));
+  return legend({ "shift-began": shifts().length && "Shift began", "shift-ended": stops.length && "Shift ended or became normal" });
+}
+
 function drawScores() {
   const all = [...sensor.points, ...flags()].sort((a, b) => a.number - b.number);
   const ys = all.flatMap((item) => [item.score, item.threshold]).filter(Number.isFinite);
@@ -45,18 +61,19 @@ function drawScores() {
     label: "Scores over time", width: inner("scores"), height: 200, xs: [1, sensor.curves], ys, xPadding: 0.01,
     xTitle: "curves of this sensor, in the order of the file", logarithmic: ys.every((value) => value >= 0) && ys.some((value) => value > 100),
   });
+  const key = markShifts(plot);
   plot.add(svg("path", { class: "threshold", d: plot.trace(all.map((item) => item.number), all.map((item) => item.threshold)) }));
   byId("scores").replaceChildren(all.length
     ? dots(plot, (item) => item.number, (item) => item.score)
-    : note("No scores to show: curves have none during warm-up."));
+    : note("No scores to show: curves have none during warm-up."), key);
 }
 
 function drawEntries() {
   const strongest = flags().sort((a, b) => b.score - a.score)[0];
-  const chosen = sensor.entries[Number(linked("flag") ?? NaN)] ?? strongest;
+  const chosen = sensor.entries[Number(linked("flag") ?? NaN)] ?? shifts().at(-1) ?? strongest;
   byId("detail").hidden = !chosen;
-  if (chosen) showEntry(byId("detail"), chosen, chosen.id, chosen.sensor);
-  const rows = sensor.entries.map((entry) => entryRow(entry, entry.id, href(entry), entry === chosen));
+  if (chosen) showEntry(byId("detail"), chosen, chosen.id ?? chosen.command, chosen.sensor);
+  const rows = sensor.entries.map((entry) => entryRow(entry, entry.id ?? entry.command, href(entry), entry === chosen));
   byId("entries").replaceChildren(...(rows.length || sensor.flags ? rows : [note("No curve was flagged.")]));
   const omitted = sensor.flags - flags().length;
   byId("omitted").textContent = omitted ? `${plural(omitted, "weaker flag")} not listed` : "";
@@ -67,6 +84,10 @@ function draw() {
   sensor = report.sensors.find((each) => each.name === linked("sensor")) ?? report.sensors[0];
   if (sensor !== previous) {
     byId("sensor").value = sensor.name;
+    byId("state").replaceChildren(...[
+      sensor.shifted && html("span", { class: "tag outlier" }, "shifted at the end"), " ",
+      sensor.drift_ratio !== null && html("span", { class: "soft" }, driftText(sensor.drift_ratio)),
+    ].filter(Boolean));
     const channels = new Set([...flags(), ...sensor.traces].map((item) => item.channel ?? ""));
     options(byId("channel"), [...channels].map((name) => [name, name]));
   }
@@ -79,7 +100,7 @@ function draw() {
 const total = (field) => report.sensors.reduce((sum, each) => sum + each[field], 0);
 document.title = byId("title").textContent = report.title;
 byId("totals").append(...facts({ Sensors: count(report.sensors.length), Curves: count(total("curves")), Flags: count(total("flags")) }));
-options(byId("sensor"), report.sensors.map((each) => [each.name, `${each.name} (${count(each.flags)} of ${count(each.curves)} flagged)`]));
+options(byId("sensor"), report.sensors.map((each) => [each.name, `${each.name} (${count(each.flags)} of ${count(each.curves)} flagged${each.shifted ? ", shifted" : ""})`]));
 
 if (report.sensors.length) {
   byId("sensor").addEventListener("change", () => (location.hash = link({ sensor: byId("sensor").value })));

@@ -1,4 +1,4 @@
-// The controls that answer the flag on show.
+// The controls that answer the flag or the shift on show.
 
 // So many known faults get a button each, and still fit a phone. The name field offers them all.
 const FAULT_BUTTONS = 4;
@@ -23,7 +23,7 @@ function drawKnownAnswers(entry, faults) {
 
 // `episodes` are those of the flag's sensor. A flag that is not `held` may be replaced at any moment, so it gets a link and no buttons.
 function drawAnswer({ key, entry }, { episodes, faults, mode, held }) {
-  byId("answer").hidden = entry?.type !== "verdict";
+  byId("answer").hidden = !["verdict", "shift"].includes(entry?.type);
   if (byId("answer").hidden) return;
   if (key !== answering?.key) {
     byId("answer-form").reset();
@@ -35,16 +35,17 @@ function drawAnswer({ key, entry }, { episodes, faults, mode, held }) {
   const burst = episode?.count > 1;
   const whole = entry.episode && !byId("only-this").checked;
   byId("question").textContent = whole ? `Episode ${entry.episode}${burst ? `, ${plural(episode.count, "flag")}` : ""}` : `Curve ${entry.id}`;
-  const answer = whole ? episode?.answer : episode?.flags.find((flag) => flag.key === key).answer;
+  const answer = whole ? episode?.answer : episode?.flags.find((flag) => flag.key === key)?.answer;
   reconcile(byId("given"), episode ? [answerTag(answer)] : []);
 
   const waiting = episodes.find((each) => !each.answer && each !== episode);
-  const [target, text] = held ? [waiting?.flags[0].key, "Next unanswered"] : [mode !== "off" && key, "Answer this"];
+  const [target, text] = held ? [waiting?.key, "Next unanswered"] : [mode !== "off" && key, "Answer this"];
   reconcile(byId("next"), target ? [html("a", { href: link({ sensor: entry.sensor, flag: target }), "data-key": text }, text)] : []);
 
   byId("actions-off").hidden = mode !== "off";
   byId("answer-form").hidden = mode === "off" || !held;
-  byId("single").hidden = !burst;
+  // A shift is about many curves. A flag of a shift may be answered alone, without ending it.
+  byId("single").hidden = entry.type === "shift" || !(burst || episode?.shift);
   drawKnownAnswers(entry, faults);
 }
 

@@ -28,15 +28,15 @@ const strip = (recent, length) =>
     [...recent].map((bit, i) => bit === "1" && svg("rect", { class: "hit", x: i - 1, width: 2, height: 1 })));
 
 function sensorRow(sensor, board) {
-  const status = (text) => tag(sensor.status, sensor.frozen ? `${text}, frozen` : text);
+  const status = (text) => tag(sensor.shifted ? "outlier" : sensor.status, sensor.frozen ? `${text}, frozen` : text);
   const flagged = sensor.recent.replaceAll("0", "").length;
   let cells;
   if (sensor.status === "warming") {
     cells = [status("warming"), html("progress", { value: sensor.progress }), soft(`${Math.round(100 * sensor.progress)}% learnt`)];
   } else if (board.flags_only || !sensor.recent) {
-    cells = [soft(plural(sensor.flags, "flag"))];
+    cells = [sensor.shifted && status("shifted"), soft(plural(sensor.flags, "flag"))];
   } else {
-    cells = [status(sensor.status === "outlier" ? "flagged" : "normal"), strip(sensor.recent, board.recent), soft(`${percent(flagged / sensor.recent.length)} of last ${sensor.recent.length}`)];
+    cells = [status(sensor.shifted ? "shifted" : sensor.status === "outlier" ? "flagged" : "normal"), strip(sensor.recent, board.recent), soft(`${percent(flagged / sensor.recent.length)} of last ${sensor.recent.length}`)];
   }
   return html("a", { class: "row sensor", href: link({ sensor: sensor.name }), "aria-current": sensor.name === linked("sensor") },
     html("b", { class: "clip", title: sensor.name }, sensor.name), cells);
@@ -56,26 +56,32 @@ function answerTag(answer) {
 }
 
 const entryLink = (key) => link({ sensor: linked("sensor"), flag: key });
-const holds = (episode, key) => episode.flags.some((flag) => flag.key === key);
+const holds = (episode, key) => episode.shift?.key === key || episode.flags.some((flag) => flag.key === key);
 
 const flagRow = (flag, shownKey) =>
   html("a", { class: "row flag", href: entryLink(flag.key), "aria-current": flag.key === shownKey },
     html("span", { class: "clip" }, `curve ${flag.id}`), flag.answer ? answerTag(flag.answer) : soft(words(flag.kind ?? "")),
     soft(moment(flag.time)), soft(`score ${number(flag.score)}`));
 
-// An episode's row, and the rows of its flags while one of them is chosen.
+const shiftRow = (shift, shownKey) =>
+  html("a", { class: "row flag", href: entryLink(shift.key), "aria-current": shift.key === shownKey },
+    html("span", { class: "clip" }, `reported at curve ${shift.id}`), entryTag(shift), soft(moment(shift.time)));
+
+// An episode's row, and the rows of its shift and its flags while one of them is chosen.
 function episodeRows(episode, shownKey) {
   const open = holds(episode, linked("flag"));
-  const newest = episode.flags[0].key;
   const about = [episode.episode && `episode ${episode.episode}`, plural(episode.count, "flag"), moment(episode.last_time)];
   const row = html("a", {
-    class: "row episode-row", href: entryLink(newest), "data-key": JSON.stringify([episode.sensor, episode.episode ?? newest, episode.first_time]),
+    class: "row episode-row", href: entryLink(episode.key), "data-key": JSON.stringify([episode.sensor, episode.episode ?? episode.key, episode.first_time]),
     "aria-current": holds(episode, shownKey), "aria-expanded": open,
   },
     html("b", { class: "clip" }, episode.sensor), answerTag(episode.answer),
-    html("span", { class: "clip whole", title: episode.summary ?? "" }, episode.resembles && html("b", {}, `Resembles ${episode.resembles}. `), episode.summary),
+    html("span", { class: "clip whole", title: episode.summary ?? "" },
+      (episode.shifted || episode.shift) && html("b", {}, episode.shifted ? "Shift, going on. " : "Shift, over. "),
+      episode.resembles && html("b", {}, `Resembles ${episode.resembles}. `), episode.summary),
     html("span", { class: "soft clip whole" }, about.filter(Boolean).join(" · ")));
-  return [row, ...(open ? episode.flags.map((flag) => flagRow(flag, shownKey)) : [])];
+  if (!open) return [row];
+  return [row, ...(episode.shift ? [shiftRow(episode.shift, shownKey)] : []), ...episode.flags.map((flag) => flagRow(flag, shownKey))];
 }
 
 function drawEpisodes(board, shownKey) {

@@ -19,7 +19,7 @@ function drawDetail() {
   }
   const permalink = linked("flag")
     ? html("a", { href: link({ sensor }) }, "Follow the newest")
-    : html("a", { href: link({ sensor, flag: key }) }, "Link to this flag");
+    : html("a", { href: link({ sensor, flag: key }) }, `Link to this ${entry.type === "shift" ? "shift" : "flag"}`);
   showEntry(byId("detail"), entry, html("a", { href: link({ sensor: entry.sensor }) }, entry.sensor), entry.id && `curve ${entry.id}`, permalink, axes);
 }
 
@@ -28,6 +28,7 @@ function drawTotals(board) {
     Sensors: count(board.sensor_count),
     ...(board.flags_only ? {} : { Warming: count(board.warming), Curves: count(board.curves) }),
     Flags: count(board.flags),
+    ...(board.shifted ? { Shifted: count(board.shifted) } : {}),
   }));
 }
 
@@ -42,8 +43,8 @@ const isHeld = (board) => linked("flag") !== null || (linked("sensor") !== null 
 function keyToShow(board) {
   if (linked("flag") !== null) return linked("flag");
   if (!navigated && shown.entry && (isHeld(board) || Date.now() - shown.since < DWELL_MS)) return shown.key;
-  const unanswered = linked("sensor") !== null && board.episodes.find((episode) => !episode.answer);
-  return (unanswered || board.episodes[0])?.flags[0].key ?? board.entries.find((entry) => entry.type === "verdict")?.key;
+  const pressing = linked("sensor") !== null && board.episodes.find((episode) => episode.shifted || !episode.answer);
+  return (pressing || board.episodes[0])?.key ?? board.entries.find((entry) => entry.type === "verdict")?.key;
 }
 
 async function load() {

@@ -6,10 +6,12 @@ const TAP_RADIUS = 20;
 // Scores this many times the threshold would flatten the others on a linear axis.
 const LOGARITHMIC_RATIO = 10;
 const MARKS = {
-  regime_change: { colour: "amber", dash: [] },
-  regime_pending: { colour: "amber", dash: [3, 3] },
-  drift: { colour: "amber", dash: [3, 3] },
-  label: { colour: "green", dash: [] },
+  regime_change: { key: "change", colour: "amber", dash: [] },
+  regime_pending: { key: "change", colour: "amber", dash: [3, 3] },
+  drift: { key: "change", colour: "amber", dash: [3, 3] },
+  shift: { key: "shift-began", colour: "red", dash: [] },
+  shift_ended: { key: "shift-ended", colour: "red", dash: [3, 3] },
+  label: { key: "label", colour: "green", dash: [] },
 };
 
 const plots = new Map();
@@ -50,7 +52,7 @@ function drawScoreMarks(plot, { scores, marks }) {
   const { ctx, bbox } = plot;
   const x = (n) => plot.valToPos(n, "x", true);
   const margin = 4 * devicePixelRatio;
-  const colours = Object.fromEntries(["glow", "amber", "green"].map((name) => [name, colour(name)]));
+  const colours = Object.fromEntries(["glow", "amber", "green", "red"].map((name) => [name, colour(name)]));
   ctx.save();
   ctx.fillStyle = colours.glow;
   for (const flags of Map.groupBy(scores.filter((point) => point.flagged && point.episode), (point) => point.episode).values()) {
@@ -81,7 +83,7 @@ function timeAxis(scores) {
 
 function drawScores(target, sensor) {
   const scores = sensor.scores.filter((point) => point.score !== null);
-  if (!scores.length) return clearPlot(target, note("No scores yet: curves have none during warm-up."));
+  if (!scores.length) return clearPlot(target, note(sensor.state === "warming" ? "No scores yet: curves have none during warm-up." : "No scores are kept for this sensor yet."));
   const values = scores.flatMap((point) => [point.score, point.threshold]);
   const [low, high] = [Math.min(0, ...values), Math.max(...values)];
   const logarithmic = high > LOGARITHMIC_RATIO * scores.at(-1).threshold;
@@ -89,10 +91,11 @@ function drawScores(target, sensor) {
   const splits = () => [0, ...powers.filter((_, i) => i % Math.ceil(powers.length / 5) === 0)];
   const dots = (fill, size) => ({ paths: () => null, points: { show: true, size, width: 0, fill } });
   const flags = scores.filter((point) => point.flagged);
-  const marked = (style, text) => sensor.marks.some((mark) => MARKS[mark.type]?.colour === style) && text;
+  const marked = (key, text) => sensor.marks.some((mark) => MARKS[mark.type]?.key === key) && text;
   drawPlot(target, `${plural(scores.length, "score")} against the threshold, ${count(flags.length)} flagged`, {
     dot: flags.length < scores.length && "Score", "dot flagged": "Flag", threshold: "Threshold", region: "Episode",
-    change: marked("amber", "Set-up change or drift"), label: marked("green", "Answer"),
+    "shift-began": marked("shift-began", "Shift began"), "shift-ended": marked("shift-ended", "Shift ended"),
+    change: marked("change", "Set-up change or drift"), label: marked("label", "Answer"),
   }, {
     scales: {
       x: { time: false, range: extent([scores[0].n - 1, scores.at(-1).n + 1, ...sensor.marks.slice(-1).map((mark) => Math.max(mark.n, scores[0].n))], 0.01) },

@@ -17,12 +17,20 @@ function endsInRun(scores) {
   return Boolean(episode) && scores.filter((point) => point.episode === episode).length >= RUN_FLAGS;
 }
 
-function drawState({ state, progress, scores, pending_change: changing }, actionable) {
+// Only the process that holds the detector knows the ratio. The latest event has the picture.
+function drawDrift({ name, drift_ratio: ratio, drift }) {
+  reconcile(byId("drift"), [
+    ratio !== null && html("span", { class: "soft", title: "How far the reference is from the one last taught or accepted" }, driftText(ratio)),
+    drift && html("a", { href: link({ sensor: name, flag: drift }) }, "See the drift"),
+  ].filter(Boolean));
+}
+
+function drawState({ state, progress, scores, pending_change: changing, shift_episode: shift }, actionable) {
   const text = state === "warming" ? `warming, ${Math.round(100 * progress)}% learnt` : state;
-  reconcile(byId("state"), [state && tag(state, text), changing && tag("pending", "change of set-up pending")].filter(Boolean));
+  reconcile(byId("state"), [state && tag(state, text), shift && tag("outlier", `shifted, episode ${shift}`), changing && tag("pending", "change of set-up pending")].filter(Boolean));
   const focused = byId("sensor-actions").contains(document.activeElement) && document.activeElement;
   byId("sensor-actions").hidden = !actionable;
-  byId("accept").hidden = !changing && !endsInRun(scores);
+  byId("accept").hidden = !changing && !shift && !endsInRun(scores);
   // Where the state is not known, both are offered.
   byId("freeze").hidden = state === "frozen" || state === "warming";
   byId("unfreeze").hidden = state === "active" || state === "warming";
@@ -36,6 +44,7 @@ function drawSensor(sensor, { mode, held, channel }) {
   byId("sensor").hidden = !sensor;
   if (!sensor) return;
   drawState(sensor, held && mode !== "off");
+  drawDrift(sensor);
   if (JSON.stringify(sensor) === JSON.stringify(previous)) return;
 
   const another = sensor.name !== previous?.name;
