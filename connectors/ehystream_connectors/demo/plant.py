@@ -1,4 +1,4 @@
-"""A simulated plant for the demo: four machines, their ordinary scatter, and injected faults."""
+"""A simulated plant for the demo: four machines, their ordinary scatter, wear and faults."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -19,6 +19,14 @@ RECURRING_SENSOR, RECURRING_FAULT = "screwdriver", "worn bit"
 _RECURRING_PERIOD = 45
 # No other fault comes this near to it, or the two would share an episode and so an answer.
 _CLEAR_CYCLES = 11
+# One tool wears slowly, which gives drift, and then fails until it is mended, which gives a shift.
+WEARING_SENSOR, LASTING_FAULT = "press", "galled punch"
+# It wears between these cycles, and its force grows by this share: some three times the scatter.
+_WEAR_CYCLES, _WEAR_GAIN = (RUN_IN, 400), 0.06
+# Its first failure comes about a minute into the demo, and is mended before it would be adopted.
+_FAILURE_CYCLES = range(560, 650)
+# It fails again for whoever comes late, after enough good cycles to fill the window anew.
+_FAILURE_PERIOD = 700
 
 Values = Array | dict[str, Array]
 
@@ -80,6 +88,8 @@ def _press_force(rng: Generator, fault: str | None) -> Values:
         force += rng.uniform(0.4, 2) * _bump(t, rng.uniform(0.3, 0.75), 0.012)
     elif fault == "undersized part":
         force -= rng.uniform(0.12, 0.4) * sliding
+    elif fault == LASTING_FAULT:
+        force += 0.22 * _bump(t, 0.55, 0.1)
     return force
 
 
@@ -116,6 +126,8 @@ AXES: dict[str, dict[str, Any]] = {
 def _fault(rng: Generator, sensor: str, number: int, faults: tuple[str, ...]) -> str | None:
     if number <= RUN_IN:
         return None
+    if sensor == WEARING_SENSOR and number % _FAILURE_PERIOD in _FAILURE_CYCLES:
+        return LASTING_FAULT
     since = number % _RECURRING_PERIOD
     if sensor == RECURRING_SENSOR and min(since, _RECURRING_PERIOD - since) <= _CLEAR_CYCLES:
         return None if since else RECURRING_FAULT
@@ -128,4 +140,8 @@ def cycles(seed: int = 0) -> Iterator[Cycle]:
     for number in count(1):
         for sensor, (machine, faults) in MACHINES.items():
             fault = _fault(rng, sensor, number, faults)
-            yield Cycle(sensor, f"cycle-{number}", machine(rng, fault), fault)
+            values = machine(rng, fault)
+            if sensor == WEARING_SENSOR:
+                assert not isinstance(values, dict)
+                values *= np.interp(number, _WEAR_CYCLES, (1, 1 + _WEAR_GAIN))
+            yield Cycle(sensor, f"cycle-{number}", values, fault)

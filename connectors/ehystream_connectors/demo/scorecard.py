@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from rich.console import Console
 from rich.table import Column, Table
 
-from ehystream_connectors.demo.plant import Cycle
+from ehystream_connectors.demo.plant import LASTING_FAULT, Cycle
 from ehystream_connectors.messages.output import VerdictMessage
 
 _COLUMNS = ("judged", "faults", "caught", "missed", "falsely flagged")
@@ -19,6 +19,8 @@ class Scorecard:
 
     def add(self, cycle: Cycle, verdict: VerdictMessage) -> str | None:
         """Count a verdict. Returns a line about it if it was a flag or a miss."""
+        if cycle.fault == LASTING_FAULT:
+            return None  # its cycles are one fault, which `WearLog` counts
         counts = self._counts[cycle.sensor]
         if verdict.status == "warming":
             counts["warming"] += 1

@@ -1,6 +1,7 @@
 """The demo's stand-in for the service: the pipeline, with its metrics and its page."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from queue import SimpleQueue
 
@@ -9,7 +10,7 @@ from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.demo import plant
 from ehystream_connectors.messages import outcomes, output
 from ehystream_connectors.messages.commands import AnyCommand, Label
-from ehystream_connectors.messages.output import Message, VerdictMessage
+from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading, Record, Rejected
 from ehystream_connectors.monitoring.health import Health
 from ehystream_connectors.monitoring.metrics import Metrics
@@ -20,7 +21,10 @@ from ehystream_connectors.web import LivePage
 class Simulation:
     """Judges the plant's cycles and obeys the page's commands, for which a queue is the topic."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, on_event: Callable[[EventMessage], None] = lambda event: None
+    ) -> None:
+        self._on_event = on_event
         self._commands: SimpleQueue[AnyCommand] = SimpleQueue()
         self.page = LivePage(
             replace(settings, sensors=plant.AXES),
@@ -60,3 +64,5 @@ class Simulation:
         for message in messages:
             self.metrics.observe(message)
             self.page.observe(message)
+            if isinstance(message, EventMessage):
+                self._on_event(message)
