@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 from ehystream.curves import gaps
 from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats
 from ehystream.curves.resampling import Layout
+from ehystream.kernels.addresses import (
+    Block32,
+    Matrix64,
+    Vector64,
+)
 from ehystream.kernels.compilation import part
 from ehystream.kernels.sweeps import Samples as Samples
 
@@ -32,9 +37,9 @@ class Ring(NamedTuple):
     `samples` is (channels, points, slots), so that a kernel's inner loop runs across curves.
     """
 
-    samples: Samples
-    origin: Floats
-    unit: Floats
+    samples: Block32
+    origin: Matrix64
+    unit: Vector64
 
     @classmethod
     def aligned(cls, samples: Samples, origin: Floats, unit: Floats) -> "Ring":
@@ -135,7 +140,8 @@ class Window(Struct):
 
     def member(self, slot: int) -> Floats:
         """The (channels, points) curve in a slot, in its own units."""
-        return self.ring.origin + self.ring.samples[:, :, slot] * self.ring.unit[:, None]
+        curve: Floats = self.ring.origin + self.ring.samples[:, :, slot] * self.ring.unit[:, None]
+        return curve
 
     def mean(self) -> Samples:
         """The members' mean, as the ring stores curves."""

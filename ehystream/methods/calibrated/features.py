@@ -1,13 +1,19 @@
 """The numbers that describe a curve against a window. `terms` turns them into a score."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ehystream.curves.parsing import Floats
-from ehystream.curves.window import CACHE_LINE, Ring, Samples, Window
-from ehystream.kernels.addresses import Addresses, Table, block, matrix, vector
+from ehystream.curves.window import CACHE_LINE, Ring, Samples
+from ehystream.kernels.addresses import (
+    Block32,
+    Matrix32,
+    Matrix64,
+    Table,
+    Vector32,
+    Vector64,
+    reader,
+)
 from ehystream.kernels.compilation import FINITE, part, routine
 from ehystream.kernels.reductions import quadratic_form, total
 from ehystream.kernels.sweeps import compare
@@ -36,7 +42,6 @@ LOCAL_OFFSET = 1.0  # a normal curve may stay within its neighbours' scatter thr
 # would hide the next. Were it left out altogether, a rare but normal kind of curve would stay rare.
 SUSPECT_DISTANCE = 0.3
 MIN_NOISE = 0.03  # in spreads: noise-free curves are not told apart more finely at one point
-DURATIONS = 18  # the first row of the addresses that `arrays` leaves
 
 
 class Members(NamedTuple):
@@ -50,10 +55,10 @@ class Members(NamedTuple):
         channel_weights: (channels, DISTANCES). One over each distance's usual value.
     """
 
-    summaries: Samples
-    features: Samples
-    suspects: Samples
-    channel_weights: Samples
+    summaries: Block32
+    features: Block32
+    suspects: Vector32
+    channel_weights: Matrix32
 
 
 class Description(NamedTuple):
@@ -62,45 +67,24 @@ class Description(NamedTuple):
     `indices` is (channels, 7): the six area indices in units, then the point of `LOCAL`.
     """
 
-    samples: Samples
-    summaries: Samples
-    features: Samples
-    indices: Samples
+    samples: Matrix32
+    summaries: Matrix32
+    features: Matrix32
+    indices: Matrix64
 
 
-def addresses(
-    window: Window,
-    by: Filters,
-    members: Members,
-    scales: Scales,
-    curve: Description,
-    others: Iterable[Floats],
-) -> Addresses:
-    """What `arrays` takes up, and from row `DURATIONS` on, the durations and the others."""
-    groups = window.ring, by, members, scales, curve, [window.durations], others
-    return Addresses(array for group in groups for array in group)
+class Durations(NamedTuple):
+    """The window's array of that name."""
+
+    durations: Vector64
 
 
-@part()
-def arrays(table: Table) -> tuple[Ring, Filters, Members, Scales, Description]:
-    """What `addresses` was given."""
-    f4, f8 = np.float32, np.float64
-    return (
-        Ring(block(table, 0, f4), matrix(table, 1, f8), vector(table, 2, f8)),
-        Filters(matrix(table, 3, f4), vector(table, 4, np.int64), matrix(table, 5, f4)),
-        Members(
-            block(table, 6, f4), block(table, 7, f4), vector(table, 8, f4), matrix(table, 9, f4)
-        ),
-        Scales(
-            matrix(table, 10, f4), block(table, 11, f4), block(table, 12, f4), block(table, 13, f8)
-        ),
-        Description(
-            matrix(table, 14, f4),
-            matrix(table, 15, f4),
-            matrix(table, 16, f4),
-            matrix(table, 17, f8),
-        ),
-    )
+ring_in = reader(Ring)
+filters_in = reader(Filters, after=Ring)
+members_in = reader(Members, after=Filters)
+scales_in = reader(Scales, after=Members)
+curve_in = reader(Description, after=Scales)
+durations_in = reader(Durations, after=Description)
 
 
 @part(FINITE)
@@ -120,7 +104,8 @@ def describe(table: Table, size: int, reach: int, skip: int) -> None:
 
     `skip` is the curve's own slot if it is a member, and otherwise -1.
     """
-    ring, _, members, scales, curve = arrays(table)
+    ring, members = ring_in(table), members_in(table)
+    scales, curve = scales_in(table), curve_in(table)
     channels, points = curve.samples.shape
     cells = scales.outlines.shape[1]
     bands = curve.summaries.shape[1] - cells - 1

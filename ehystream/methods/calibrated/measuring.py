@@ -1,20 +1,21 @@
 """The kernels that take curves from their samples to their scores, and into the window."""
 
-import numpy as np
-
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, normalise, store
-from ehystream.kernels.addresses import Table, block, matrix, vector
+from ehystream.kernels.addresses import Table
 from ehystream.kernels.compilation import kernel, part
 from ehystream.methods.calibrated.features import (
     DURATION,
-    DURATIONS,
     FEATURES,
-    arrays,
+    curve_in,
     describe,
+    durations_in,
+    filters_in,
+    members_in,
+    ring_in,
     summarise_channels,
 )
-from ehystream.methods.calibrated.terms import complete, follow_trend, score
+from ehystream.methods.calibrated.terms import complete, estimates_in, follow_trend, score
 from ehystream.methods.calibrated.threshold import share_above
 
 # The columns of a measured curve's row. The six indices follow.
@@ -24,7 +25,7 @@ SCORE, P_VALUE, CHANNEL, CAUSE, PEAK, INDICES = range(6)
 @kernel
 def summarise_members(table: Table, size: int) -> None:
     """Fill in the summaries of a window's members."""
-    ring, by, members, _, curve = arrays(table)
+    ring, by, members, curve = ring_in(table), filters_in(table), members_in(table), curve_in(table)
     for slot in range(size):
         _load(ring.samples, slot, curve.samples)
         summarise_channels(curve, ring, by)
@@ -34,7 +35,7 @@ def summarise_members(table: Table, size: int) -> None:
 @kernel
 def describe_members(table: Table, size: int, reach: int) -> None:
     """Fill in the features of each member, against the others."""
-    ring, _, members, _, curve = arrays(table)
+    ring, members, curve = ring_in(table), members_in(table), curve_in(table)
     for slot in range(size):
         _load(ring.samples, slot, curve.samples)
         _load(members.summaries, slot, curve.summaries)
@@ -60,10 +61,9 @@ def measure(
     tail_scale: float,
 ) -> int:
     """Fill in a row for each placed curve, up to the first above the threshold, and count them."""
-    ring, by, members, _, curve = arrays(table)
-    durations, capacity = vector(table, DURATIONS, np.float64), len(members.suspects)
-    areas, terms = block(table, DURATIONS + 1, np.float64), block(table, DURATIONS + 2, np.float64)
-    weights = matrix(table, DURATIONS + 3, np.float64)
+    ring, by, members, curve = ring_in(table), filters_in(table), members_in(table), curve_in(table)
+    durations, capacity = durations_in(table).durations, len(members.suspects)
+    areas, terms, weights = estimates_in(table)
     for i in range(len(placed)):
         normalise(placed[i], ring, curve.samples)
         summarise_channels(curve, ring, by)

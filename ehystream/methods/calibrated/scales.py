@@ -5,6 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ehystream.curves.window import MIN_SPREAD, Samples, Window
+from ehystream.kernels.addresses import (
+    Block32,
+    Block64,
+    Matrix32,
+)
 from ehystream.kernels.compilation import kernel
 from ehystream.kernels.reductions import mean_and_spread
 from ehystream.methods.calibrated.summaries import Filters
@@ -29,10 +34,10 @@ class Scales(NamedTuple):
         outlines: (channels, cells, cells). The precision matrix of the outline.
     """
 
-    views: Samples
-    points: Samples
-    summaries: Samples
-    outlines: Samples
+    views: Matrix32
+    points: Block32
+    summaries: Block32
+    outlines: Block64
 
     def renew(self, window: Window, summaries: Samples, by: Filters, trusted: Samples) -> None:
         """Measure the members that `trusted` marks with 1, given their summaries."""

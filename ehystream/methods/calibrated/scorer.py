@@ -7,6 +7,7 @@ import numpy as np
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, Window
+from ehystream.kernels.addresses import Addresses
 from ehystream.kernels.compilation import kernel
 from ehystream.methods.calibrated import measuring, terms
 from ehystream.methods.calibrated.features import (
@@ -15,8 +16,8 @@ from ehystream.methods.calibrated.features import (
     DURATION,
     FEATURES,
     Description,
+    Durations,
     Members,
-    addresses,
 )
 from ehystream.methods.calibrated.measuring import INDICES, SCORE
 from ehystream.methods.calibrated.scales import Scales, reach
@@ -62,7 +63,17 @@ class CalibratedScorer:
             np.zeros((len(window.flicker), 7)),
         )
         # None of these arrays is ever replaced.
-        self._addresses = addresses(window, self.filters, members, scales, self.latest, estimates)
+        self._addresses = Addresses(
+            [
+                window.ring,
+                self.filters,
+                members,
+                scales,
+                self.latest,
+                Durations(window.durations),
+                estimates,
+            ]
+        )
 
     @classmethod
     def fit(cls, window: Window) -> tuple[Self, Floats]:

@@ -7,6 +7,10 @@ import numpy as np
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
+from ehystream.kernels.addresses import (
+    Integers,
+    Matrix32,
+)
 from ehystream.kernels.compilation import FINITE, routine
 from ehystream.kernels.reductions import dot
 
@@ -27,9 +31,9 @@ class Filters(NamedTuple):
         cells: (cells + 1, points). Overlapping triangles, and last the plain mean.
     """
 
-    waves: Samples
-    edges: Samples
-    cells: Samples
+    waves: Matrix32
+    edges: Integers
+    cells: Matrix32
 
     @property
     def bands(self) -> int:

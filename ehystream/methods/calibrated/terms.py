@@ -9,6 +9,11 @@ from ehystream import comedian
 from ehystream.comedian import eigh
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
+from ehystream.kernels.addresses import (
+    Block64,
+    Matrix64,
+    reader,
+)
 from ehystream.kernels.compilation import kernel, part, routine
 from ehystream.methods.calibrated.features import (
     AREAS,
@@ -20,6 +25,7 @@ from ehystream.methods.calibrated.features import (
     OUTLINE,
     SHAPE,
     SLOPE,
+    Durations,
 )
 
 
@@ -88,9 +94,9 @@ class Estimates(NamedTuple):
         weights: (terms, 5). The table `TERMS`.
     """
 
-    areas: Floats
-    terms: Floats
-    weights: Floats
+    areas: Block64
+    terms: Block64
+    weights: Matrix64
 
     def renew(self, features: Samples) -> None:
         """Estimate all but the trends from the members' features, renewing their comedian term."""
@@ -111,6 +117,9 @@ class Estimates(NamedTuple):
             terms,
         )
         _allow_irregular(ordered[0, DURATION], terms[:, :, DURATION])
+
+
+estimates_in = reader(Estimates, after=Durations)
 
 
 def _allow_irregular(ordered: Samples, estimates: Floats) -> None:
