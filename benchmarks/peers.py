@@ -26,7 +26,7 @@ def score_and_learn(model: compose.Pipeline, features: dict[int, float]) -> floa
     return score
 
 
-def _vectors(stream: Stream) -> np.ndarray:
+def vectors(stream: Stream) -> np.ndarray:
     """One row a curve: its channels, of one length and standardised over the stream, end to end."""
     curves = stream.curves
     if len({curve.shape for curve in curves}) > 1:
@@ -43,14 +43,14 @@ def _vectors(stream: Stream) -> np.ndarray:
 
 def _trees(stream: Stream) -> np.ndarray:
     model = half_space_trees(min(TREES_WINDOW, stream.start))  # silent until one window is full
-    scores = [score_and_learn(model, dict(enumerate(row))) for row in _vectors(stream).tolist()]
+    scores = [score_and_learn(model, dict(enumerate(row))) for row in vectors(stream).tolist()]
     return np.array(scores[stream.start :])
 
 
 def _refitted(
     stream: Stream, score: Callable[[np.ndarray, np.ndarray], np.ndarray], every: int
 ) -> np.ndarray:
-    rows = _vectors(stream)
+    rows = vectors(stream)
     return np.concatenate(
         [
             score(rows[max(0, i - WINDOW) : i], rows[i : i + every])

@@ -21,10 +21,10 @@ class Stream:
 
 def load(folder: Path) -> dict[str, list[Stream]]:
     """Each set in a folder, by name. One without labels or orders is one stream without faults."""
-    return {path.stem: _streams(path) for path in sorted(folder.glob("*.npz"))}
+    return {path.stem: streams(path) for path in sorted(folder.glob("*.npz"))}
 
 
-def _streams(path: Path) -> list[Stream]:
+def streams(path: Path) -> list[Stream]:
     with np.load(path) as data:
         padded, lengths = data["X"], data["length"]
         is_fault = data.get("fault", np.zeros(len(padded))).astype(bool)
@@ -32,3 +32,10 @@ def _streams(path: Path) -> list[Stream]:
             Stream([padded[i, :, : lengths[i]] for i in order], is_fault[order])
             for order in data.get("orders", [np.arange(len(padded))])
         ]
+
+
+def faults(path: Path) -> list[np.ndarray]:
+    """All of a set's faults, of which its streams hold only some."""
+    with np.load(path) as data:
+        padded, lengths = data["X"], data["length"]
+        return [padded[i, :, : lengths[i]] for i in np.flatnonzero(data.get("fault", []))]

@@ -10,10 +10,12 @@ from river.base import AnomalyDetector
 from ehystream.curves.frames import rows
 from ehystream.curves.parsing import Curve, parse, parse_all, require_same_channels, stack
 from ehystream.errors import CurveError, LabelError
+from ehystream.explain.drift import DRIFT_SPREADS
+from ehystream.methods.calibrated.monitor import DEFAULT_SHIFT_RATE
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE
 from ehystream.methods.interface import MIN_CURVES
 from ehystream.storage import snapshot
-from ehystream.stream import changes, policies, repeats, settings, steps
+from ehystream.stream import changes, repeats, settings, steps
 from ehystream.stream import labels as answers
 from ehystream.stream.history import Entry, History
 from ehystream.stream.runs import BURST_BALANCE, RECENT
@@ -47,6 +49,9 @@ class Detector(AnomalyDetector):
     tolerance
         The smallest deviation that is worth a flag, in the sensor's own units: one number, or a
         mapping by channel name. Channels without names are "0", "1" and so on.
+    false_shift_rate
+        How many shifts a curve may be reported on a steady process, up to 0.01. A shift is a
+        change that lasts, and is not learnt. 0 turns shifts off.
 
     Raises
     ------
@@ -78,6 +83,7 @@ class Detector(AnomalyDetector):
         warmup: int = 50,
         adopt: Literal["auto", "manual"] = "auto",
         tolerance: float | Mapping[str, float] = 0.0,
+        false_shift_rate: float = DEFAULT_SHIFT_RATE,
     ) -> None:
         self.window = window
         self.false_alarm_rate = false_alarm_rate
@@ -85,6 +91,7 @@ class Detector(AnomalyDetector):
         self.warmup = warmup
         self.adopt = adopt
         self.tolerance = tolerance
+        self.false_shift_rate = false_shift_rate
         self._state = State()
         self._size: tuple[object, int] = None, 0  # when the state was measured, and its bytes
 
@@ -112,6 +119,19 @@ class Detector(AnomalyDetector):
         if self._state.reference is not None:
             return 1.0
         return min(len(self._state.warmup) / min(self.warmup, self.window), 1.0)
+
+    @property
+    def shift_episode(self) -> int | None:
+        """The episode of the shift that is in progress, if there is one."""
+        return self._state.shift.episode if self._state.shift and self.false_shift_rate else None
+
+    @property
+    def drift_ratio(self) -> float | None:
+        """How far the reference is from the one that was last taught or accepted, in spreads.
+
+        It is None during a warm-up, and with `method="paper"`.
+        """
+        return self._state.drift_ratio
 
     @property
     def seen(self) -> int:
@@ -260,7 +280,8 @@ class Detector(AnomalyDetector):
         id
             The id that `update` was given for one of the last 256 curves or the last 100 flags.
         episode
-            The number of an episode, to label all its flags that are among the last 100.
+            The number of an episode, to label all its flags that are among the last 100. If it is
+            a shift, a fault never becomes normal, and a good one is accepted at once.
 
         Raises
         ------
@@ -272,17 +293,16 @@ class Detector(AnomalyDetector):
         state, name = self._state, answers.fault_name(fault, name)
         if sum(given is not None for given in (curve, id, episode)) != 1:
             raise LabelError("a label needs exactly one of a curve, an id and an episode")
+        if episode is not None:
+            answers.answer_episode(state, self, episode, name)
+            return
         if id is not None:
             entries = answers.by_id(state, str(id))
-        elif episode is not None:
-            entries = answers.by_episode(state, episode)
-            if fault:
-                changes.undo(state, episode)
         else:
             parsed = parse(curve, grid)
             require_same_channels(parsed, *(state.channels or parsed.channels))
             entries = [self._entry(parsed)]
-        answers.apply(state, policies.choose(state, self), [(entry, name) for entry in entries])
+        answers.apply(state, self, [(entry, name) for entry in entries])
 
     def teach(
         self,
@@ -331,38 +351,30 @@ class Detector(AnomalyDetector):
         state.switch_to(reference)
         state.setups, state.frozen = [], freeze
         if faults := [(e, name) for e, name in zip(entries, names, strict=True) if name]:
-            answers.apply(state, policies.choose(state, self), faults)
+            answers.apply(state, self, faults)
 
     def accept(self) -> bool:
-        """Make the present run of flagged curves the new normal.
+        """Make the present shift, run of flags or drift the new normal.
 
-        A run is at least 8 flags among the last 40 curves, and one among the last 16. Without
-        one, nothing changes and a warning says so. A run of a remembered set-up brings back its
-        reference. One that is too short to fit a reference to becomes the start of a new warm-up.
+        A run is at least 8 flags among the last 40 curves, and one among the last 16. A run of a
+        remembered set-up brings back its reference. A shift or a run that is too short to fit a
+        reference to becomes the start of a new warm-up. Without either, a `drift_ratio` of 3 or
+        more is measured anew from here. Otherwise nothing changes, and a warning says so.
 
         Returns
         -------
         bool
-            Whether there was a run to accept.
+            Whether there was something to accept.
         """
-        state = self._state
-        if not state.run.is_going_on:
+        if not (is_accepted := changes.accept(self._state, self)):
             log.warning(
-                "nothing to accept: that needs a run of at least %d flags among the last %d "
-                "curves, which is still going on",
+                "nothing to accept: that needs a shift, a drift of %g spreads, or a run of at "
+                "least %d flags among the last %d curves, which is still going on",
+                DRIFT_SPREADS,
                 BURST_BALANCE,
                 RECENT,
             )
-            return False
-        curves = state.run.curves
-        if earlier := changes.recognise(state, self.false_alarm_rate):
-            state.switch_to(earlier)
-        elif len(curves) >= min(self.warmup, self.window):
-            state.switch_to(settings.fit(self, curves))
-        else:
-            state.switch_to(None)
-            state.warmup = curves
-        return True
+        return is_accepted
 
     def freeze(self) -> None:
         """Stop learning, but go on judging. A warm-up is still completed."""
@@ -439,4 +451,4 @@ class Detector(AnomalyDetector):
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"false_alarm_rate", "adopt", "tolerance"}
+        return {"false_alarm_rate", "false_shift_rate", "adopt", "tolerance"}

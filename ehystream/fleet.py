@@ -32,6 +32,12 @@ class SensorStatus(_Triple):
     drift_ratio: float | None = None
 
 
+def _status_of(sensor: str, detector: Detector) -> SensorStatus:
+    status = SensorStatus(sensor, detector.state, detector.progress)
+    status.shift_episode, status.drift_ratio = detector.shift_episode, detector.drift_ratio
+    return status
+
+
 class Fleet:
     """Detectors by sensor name, each made when its first curve arrives.
 
@@ -134,7 +140,11 @@ class Fleet:
         before = detector.refreshes
         verdict = detector.update(curve, grid, id=id)
         refreshed = detector.refreshes - before
-        if verdict.status == "normal" and not refreshed and sensor in self._loaded:
+        if (
+            verdict.status == "normal"
+            and not (refreshed or verdict.events)
+            and sensor in self._loaded
+        ):
             # The usual curve changes no status, and the size by little until the next refresh.
             self._loaded.move_to_end(sensor)
         else:
@@ -194,7 +204,7 @@ class Fleet:
         size = detector.nbytes
         self._loaded[sensor] = detector, size
         self._nbytes += size
-        self._status[sensor] = SensorStatus(sensor, detector.state, detector.progress)
+        self._status[sensor] = _status_of(sensor, detector)
         while self._nbytes > self.max_bytes and len(self._loaded) > 1:
             idlest = next(iter(self._loaded))
             self._snapshots[idlest] = self.snapshot(idlest)
@@ -247,7 +257,8 @@ class Fleet:
         Returns
         -------
         SensorStatus
-            Its name, its state and the progress of its warm-up.
+            Its name, its state and the progress of its warm-up. It also has the attributes
+            `shift_episode` and `drift_ratio`, as its detector has.
 
         Raises
         ------
@@ -290,7 +301,7 @@ class Fleet:
             raise
         except Exception:
             log.exception("sensor %r cannot end its warm-up; please report it", sensor)
-            self._status[sensor] = SensorStatus(sensor, detector.state, detector.progress)
+            self._status[sensor] = _status_of(sensor, detector)
         self._loaded[sensor] = detector, detector.nbytes
         self._nbytes += detector.nbytes - size
 

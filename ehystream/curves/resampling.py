@@ -32,6 +32,9 @@ class Layout(Struct):
     @classmethod
     def choose(cls, curves: list[Curve], max_points: int) -> "Layout":
         """The layout that suits these curves."""
+        if placed := next((curve for curve in curves if curve.resampled), None):
+            points = placed.values.shape[1]  # to resample it again would make it smoother
+            return cls(np.linspace(0, 1, points), False, True, gaps.usual_span(curves))
         span, lengths = gaps.usual_span(curves), [curve.values.shape[1] for curve in curves]
         usual = curves[int(np.argsort(lengths)[len(curves) // 2])].positions()
         if all(curve.grid is None for curve in curves):

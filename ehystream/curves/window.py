@@ -73,7 +73,6 @@ class Window(Struct):
         resolution: For each channel and in its units, the smallest meaningful step.
         flicker: Likewise, the smallest meaningful area.
         added: How many curves it has taken in all.
-        anchor: (2, channels, points). Its mean, and one over its spread, when last marked.
         known: The usual share of each channel's samples that are not missing, once that is known.
     """
 
@@ -84,7 +83,6 @@ class Window(Struct):
     resolution: Floats
     flicker: Floats
     added: int
-    anchor: Floats
     known: Floats | None
 
     @classmethod
@@ -101,12 +99,9 @@ class Window(Struct):
         durations[: len(curves)] = [curve.duration for curve in curves]
         whole = np.ones(len(flicker))
         known = medians(np.array([whole if c.known is None else c.known for c in curves]))
-        names, anchor = curves[0].names, np.empty((2, *ring.origin.shape))
-        window = cls(
-            names, layout, ring, durations, resolution, flicker, len(curves), anchor, known
+        return cls(
+            curves[0].names, layout, ring, durations, resolution, flicker, len(curves), known
         )
-        window.set_anchor()
-        return window
 
     @property
     def channels(self) -> Channels:
@@ -143,17 +138,20 @@ class Window(Struct):
         curve: Floats = self.ring.origin + self.ring.samples[:, :, slot] * self.ring.unit[:, None]
         return curve
 
-    def mean(self) -> Samples:
-        """The members' mean, as the ring stores curves."""
-        mean: Samples = np.einsum("cts->ct", self.members) / self.size  # thrice as quick as .mean
-        return mean
+    def table(self) -> Floats:
+        """The (size, channels, points) members, in their own units."""
+        table: Floats = self.ring.origin + self.members.transpose(2, 0, 1) * self.ring.unit[:, None]
+        return table
 
-    def set_anchor(self) -> None:
-        """Note where the members are now, to measure later drift from."""
-        self.anchor[0] = mean = self.mean()
-        spreads = np.abs(self.members - mean[:, :, None]).mean(axis=2)
-        blended = (spreads + spreads.mean(axis=1, keepdims=True)) / 2
-        self.anchor[1] = 1 / np.maximum(blended, self.flicker.clip(MIN_SPREAD)[:, None])
+    def slots_by_age(self) -> NDArray[np.int64]:
+        """The members' slots, the oldest first."""
+        return np.arange(self.added - self.size, self.added) % self.capacity
+
+    def channel_name(self, channel: int) -> str | None:
+        """What messages call a channel. The only one needs no name."""
+        if self.names:
+            return self.names[channel]
+        return str(channel) if len(self.resolution) > 1 else None
 
     def place(self, curve: Curve) -> Floats:
         """A curve at the window's positions. Gaps follow the member that is most like it."""
@@ -173,9 +171,12 @@ class Window(Struct):
 
     def curve(self, slot: int) -> Curve:
         """A copy of the curve in a slot."""
-        duration = self.durations.item(slot)
+        return self.as_curve(self.member(slot), self.durations.item(slot))
+
+    def as_curve(self, placed: Floats, duration: float) -> Curve:
+        """The curve that has these values at the window's positions."""
         grid = None if self.layout.even else self.layout.positions * duration
-        return Curve(self.member(slot), self.names, grid, duration, False, None, True)
+        return Curve(placed, self.names, grid, duration, False, None, True)
 
     def distances(self, placed: Floats, seen: NDArray[np.bool_] | None = None) -> Samples:
         """Each member's mean gap to a (channels, points) curve, in units, at the points `seen`."""
@@ -234,7 +235,6 @@ class Window(Struct):
         shift = newest * (np.abs(newest).max(axis=1, keepdims=True) > FAR * ranges)
         self.ring.samples[:] = exact - shift[:, :, None]
         self.ring.origin[:] += shift * self.ring.unit[:, None]
-        self.anchor[0] -= shift
         return bool(shift.any())
 
 

@@ -22,19 +22,16 @@ def explain(
 ) -> None:
     """Flag a curve, with reasons. `usual_duration` is given where duration is the cause."""
     values, grid, band = placed[channel], curve.locate(positions), cause.band
-    digits = max(math.ceil(-math.log10(curve.duration / 40)), 0)  # decimals worth reading
     places: list[float] = grid.tolist()
 
     if usual_duration is None:
         kind, text = _describe(cause.kind, cause.figure, curve.duration)
-        # A position stands for its cell, which reaches halfway to each neighbour.
-        start = (places[max(cause.first - 1, 0)] + places[cause.first]) / 2
-        end = (places[cause.last] + places[min(cause.last + 1, len(places) - 1)]) / 2
-        if cause.last - cause.first + 1 < len(places):
-            text += f" between {start:.{digits}f} and {end:.{digits}f}"
+        region, where = locate(places, cause.first, cause.last)
+        text += where
     else:
         ratio = curve.duration / usual_duration
-        kind, start, end = "duration", places[0] + (usual_duration if ratio > 1 else 0), places[-1]
+        start = places[0] + (usual_duration if ratio > 1 else 0)
+        kind, region = "duration", _rounded(start, places[-1], places)
         text = (
             f"{'runs long' if ratio > 1 else 'ends early'}: lasts {curve.duration:.4g} "
             f"where {usual_duration:.4g} is usual ({ratio - 1:+.0%})"
@@ -43,12 +40,32 @@ def explain(
     if curve.names or len(placed) > 1:
         verdict.channel = curve.names[channel] if curve.names else str(channel)
     verdict.status, verdict.kind = "outlier", kind
-    verdict.region = round(start, digits + 6), round(end, digits + 6)
+    verdict.region = region
     verdict.summary = f"{_subject(verdict)} {text}."
     if len(places) > EVIDENCE_POINTS:
         shown = _telling_points(values - band[1])
         places, values, band = grid[shown].tolist(), values[shown], band[:, shown]
     verdict.evidence = Evidence(places, values.tolist(), *band.tolist())
+
+
+def locate(places: list[float], first: int, last: int) -> tuple[tuple[float, float], str]:
+    """The region from one point to another, and the words for it unless it is the whole curve."""
+    # A position stands for its cell, which reaches halfway to each neighbour.
+    start = (places[max(first - 1, 0)] + places[first]) / 2
+    end = (places[last] + places[min(last + 1, len(places) - 1)]) / 2
+    digits, is_whole = _decimals(places), last - first + 1 == len(places)
+    words = "" if is_whole else f" between {start:.{digits}f} and {end:.{digits}f}"
+    return _rounded(start, end, places), words
+
+
+def _decimals(places: list[float]) -> int:
+    """How many are worth reading."""
+    return max(math.ceil(-math.log10((places[-1] - places[0]) / 40)), 0)
+
+
+def _rounded(start: float, end: float, places: list[float]) -> tuple[float, float]:
+    digits = _decimals(places) + 6
+    return round(start, digits), round(end, digits)
 
 
 def explain_gaps(verdict: Verdict, curve: Curve, channel: int) -> None:

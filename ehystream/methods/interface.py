@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ehystream.curves.gaps import with_ends
 from ehystream.curves.parsing import Curve, Floats, require_same_channels
 from ehystream.curves.window import Window
+from ehystream.explain.drift import Drift
 from ehystream.verdict import Indices, Verdict
 
 MIN_CURVES = 20  # fewer give no usable spread
@@ -28,10 +29,13 @@ class Mode(Struct, frozen=True, gc=False):
     Attributes:
         rate: The share of normal curves that may be flagged.
         learn: Whether the reference learns from them.
+        shift_rate: The rate of false shifts, or None for curves that are only tried, and that are
+            no part of the sensor's stream.
     """
 
     rate: float
     learn: bool = False
+    shift_rate: float | None = None
 
 
 class Example(NamedTuple):
@@ -48,6 +52,7 @@ class Reference(ABC):
     Attributes:
         window: The curves. They are what has been learnt; all else can be derived from them.
         until_refresh: How many more curves it learns before it estimates anew.
+        drift: Where the window has been, for a method that reports that.
     """
 
     NAME: ClassVar[str]  # the value of the `method` setting
@@ -58,6 +63,7 @@ class Reference(ABC):
     def __init__(self, window: Window, until_refresh: int) -> None:
         self.window = window
         self.until_refresh = until_refresh
+        self.drift: Drift | None = None
 
     @classmethod
     @abstractmethod
@@ -88,8 +94,8 @@ class Reference(ABC):
     def judge(self, curve: Curve, table: Floats, mode: Mode) -> list[Verdict]:
         """Judge a curve, and as many as it can of the table that starts with that curve.
 
-        The table's curves differ only in their values. It stops after an outlier or when a refresh
-        is due, so it may give fewer verdicts than there are curves.
+        The table's curves differ only in their values. It stops after an outlier, at a sign of a
+        shift, or when a refresh is due, so it may give fewer verdicts than there are curves.
         """
 
     @abstractmethod
@@ -107,6 +113,10 @@ class Reference(ABC):
     @abstractmethod
     def refresh(self) -> None:
         """Estimate anew, and schedule the next refresh."""
+
+    def leave(self) -> None:
+        """Drop what may be out of date when it is next used."""
+        self.use_examples([])
 
     @property
     def nbytes(self) -> int:

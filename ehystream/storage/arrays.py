@@ -8,7 +8,7 @@ import numpy as np
 from ehystream.methods.interface import Shapes
 from ehystream.storage.schema import ENVELOPE, Array
 
-_DTYPES = ("<f4", "<f8")
+_DTYPES = ("<f4", "<f8", "<i2", "<i8")
 
 
 def encode(array: Any) -> Any:

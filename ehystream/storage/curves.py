@@ -1,11 +1,13 @@
 """Turns single curves, and the recent ones, into their stored form and back."""
 
 import numpy as np
+from msgspec.structs import astuple
 
 from ehystream.curves.parsing import MIN_SAMPLES, Curve
 from ehystream.storage import arrays, schema, windows
 from ehystream.storage.schema import ENVELOPE
 from ehystream.stream.history import Entry, History
+from ehystream.stream.shift import PastShift
 
 
 def plain(curve: Curve) -> schema.Curve:
@@ -46,7 +48,8 @@ def plain_history(history: History) -> schema.History:
         return schema.Entry(e.id, e.fingerprint, curve, e.score, e.episode)
 
     curves, flags = list(map(entry, history.curves)), list(map(entry, history.flags))
-    return schema.History(curves, flags, history.episode, history.pause, history.adopted)
+    shifts = [schema.PastShift(*astuple(shift)) for shift in history.shifts]
+    return schema.History(curves, flags, history.episode, history.pause, history.adopted, shifts)
 
 
 def live_history(stored: schema.History, added: int) -> History:
@@ -59,4 +62,5 @@ def live_history(stored: schema.History, added: int) -> History:
         return Entry(e.id, e.fingerprint, curve, e.score, e.episode)
 
     curves, flags = list(map(entry, stored.curves)), list(map(entry, stored.flags))
-    return History(curves, flags, stored.episode, stored.pause, stored.adopted)
+    shifts = [PastShift(*astuple(shift)) for shift in stored.shifts]
+    return History(curves, flags, stored.episode, stored.pause, stored.adopted, shifts)

@@ -156,7 +156,7 @@ def _reference(old: _Calibrated | _Paper) -> schema.Reference:
     del fields["ring"]
     # The published method makes no use of durations, and kept none.
     durations = np.full(ring.shape[2], max(ring.shape[1] - 1.0, 1.0))
-    anchor = old.anchor if isinstance(old, _Calibrated) else np.zeros((2, *ring.shape[:2]))
+    anchor = old.anchor if isinstance(old, _Calibrated) else None
     window = schema.Window(
         old.names, samples=ring, durations=durations, span=None, anchor=anchor, known=None, **fields
     )

@@ -2,17 +2,17 @@
 
 The body is a `Snapshot` in MessagePack. What the detector has learnt is stored as such. What a
 method derives from that is in a `Cache`, so a change of the scoring changes nothing here. Any
-change to these structs is a new format version.
+change to these structs is a new format version. Format 2 lacks the fields that have a default.
 """
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from ehystream.storage.envelope import Envelope
 
-ENVELOPE = Envelope("detector snapshot", b"EHYD", 2)
+ENVELOPE = Envelope("detector snapshot", b"EHYD", 3)
 
 Count = Annotated[int, Meta(ge=0)]
 # Stored as [dtype, shape, little-endian bytes].
@@ -32,6 +32,7 @@ class Settings(_Stored):
     warmup: int
     adopt: str
     tolerance: float | dict[str, float] = 0.0
+    false_shift_rate: float = 1e-5
 
 
 class Curve(_Stored):
@@ -50,6 +51,7 @@ class Window(_Stored):
 
     Slot s of channel c holds the curve `origin[c] + unit[c] * samples[c, :, s]`, sampled at
     `positions`. Curve number n went into slot n modulo the capacity, and `added` have come so far.
+    Only earlier formats have an `anchor`. Its first part is the mean that drift is measured from.
     """
 
     names: tuple[str, ...] | None
@@ -64,8 +66,8 @@ class Window(_Stored):
     resolution: Array
     flicker: Array
     added: Count
-    anchor: Array
     known: Array | None
+    anchor: Array | None = None
 
 
 class Cache(_Stored):
@@ -75,6 +77,20 @@ class Cache(_Stored):
     arrays: dict[str, Array]
 
 
+class Baseline(_Stored):
+    """What was usual at one time."""
+
+    arrays: dict[str, Array]
+
+
+class Drift(_Stored):
+    """Where a window was when it was taught or accepted, and at its last drift event."""
+
+    start: Baseline
+    last: Baseline | None  # if it is not the same
+    ratio: Annotated[float, Meta(ge=0)]
+
+
 class Reference(_Stored):
     """A window, and the method that scores against it."""
 
@@ -82,6 +98,7 @@ class Reference(_Stored):
     window: Window
     until_refresh: Count
     cache: Cache | None
+    drift: Drift | None = None
 
 
 class Run(_Stored):
@@ -92,6 +109,35 @@ class Run(_Stored):
     recent: Count
     announced: bool
     scores: list[float] | None
+    shifts: Count = 0
+    predates_shifts: bool = True
+
+
+class Shift(_Stored):
+    """A shift in progress."""
+
+    episode: Count
+    chart: Count
+    sign: Literal[-1, 1]
+    charts: list[Count]
+    length: Annotated[int, Meta(ge=1)]
+    mean: float
+    back: float
+    returned: Count
+    flags: Count
+    known: Count
+    unflagged: float
+
+
+class PastShift(_Stored):
+    """How one of the latest shifts showed, and the name of its fault."""
+
+    episode: Count
+    kind: str
+    channel: Count
+    size: float
+    region: tuple[float, float]
+    name: str | None
 
 
 class LastCurve(_Stored):
@@ -121,6 +167,7 @@ class History(_Stored):
     episode: Count
     pause: Count
     adopted: int | None
+    shifts: list[PastShift] = []
 
 
 class Example(_Stored):
@@ -145,3 +192,4 @@ class Snapshot(_Stored):
     frozen: bool
     seen: Count
     refreshes: Count
+    shift: Shift | None = None

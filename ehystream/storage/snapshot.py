@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import msgspec
+from msgspec.structs import astuple
 
 from ehystream.methods import METHODS
+from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Example, Reference
-from ehystream.storage import arrays, curves, format_1, schema, windows
+from ehystream.storage import arrays, curves, drifts, format_1, schema, windows
 from ehystream.storage.schema import ENVELOPE
 from ehystream.stream import settings
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
+from ehystream.stream.shift import Shift
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
 
@@ -26,9 +29,7 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         schema.Settings(**parameters),
         _stored_reference(state.reference) if state.reference else None,
         list(map(curves.plain, state.warmup)),
-        schema.Run(
-            list(map(curves.plain, run.curves)), run.balance, run.recent, run.announced, run.scores
-        ),
+        schema.Run(list(map(curves.plain, run.curves)), *astuple(run)[1:]),
         list(map(_stored_reference, state.setups)),
         schema.LastCurve(
             last.fingerprint, msgspec.to_builtins(last.verdict), last.copies, last.can_recur
@@ -40,6 +41,7 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         state.frozen,
         state.seen,
         state.refreshes,
+        schema.Shift(*astuple(state.shift)) if state.shift else None,
     )
     return ENVELOPE.wrap(msgspec.msgpack.encode(stored, enc_hook=arrays.encode))
 
@@ -63,7 +65,7 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
     state = State(
         reference,
         list(map(curves.live, stored.warmup)),
-        Run(list(map(curves.live, run.curves)), run.balance, run.recent, run.announced, run.scores),
+        Run(list(map(curves.live, run.curves)), *astuple(run)[1:]),
         [_live_reference(setup, []) for setup in stored.setups],
         _live_last(stored.last) if stored.last else None,
         curves.live_history(stored.history, reference.window.added if reference else 0),
@@ -72,10 +74,25 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         stored.seen,
         stored.refreshes,
     )
+    state.run.predates_shifts &= state.run.is_burst
+    if stored.shift:
+        state.shift = _live_shift(stored.shift, state)
     channels = {curve.channels for curve in state.warmup + state.run.curves}
     if (channels | {setup.window.channels for setup in state.setups}) - {state.channels}:
         raise ENVELOPE.damaged("its curves differ in their channels")
     return parameters, state
+
+
+def _live_shift(stored: schema.Shift, state: State) -> Shift:
+    reference, shifts = state.reference, state.history.shifts
+    if not (
+        isinstance(reference, CalibratedReference)
+        and max([stored.chart, *stored.charts]) < len(reference.monitor.charts.bars)
+        and shifts
+        and shifts[-1].episode == stored.episode
+    ):
+        raise ENVELOPE.damaged("its shift does not fit its reference")
+    return Shift(*astuple(stored))
 
 
 def _live_last(stored: schema.LastCurve) -> LastCurve:
@@ -92,8 +109,9 @@ def _live_last(stored: schema.LastCurve) -> LastCurve:
 
 def _stored_reference(reference: Reference) -> schema.Reference:
     cache = schema.Cache(reference.VERSION, dict(reference.cache()))
+    drift = drifts.plain(reference.drift, reference.window) if reference.drift else None
     return schema.Reference(
-        reference.NAME, windows.plain(reference.window), reference.until_refresh, cache
+        reference.NAME, windows.plain(reference.window), reference.until_refresh, cache, drift
     )
 
 
@@ -105,7 +123,10 @@ def _live_reference(stored: schema.Reference, examples: list[Example]) -> Refere
         raise ENVELOPE.damaged("its examples have other channels than its window")
     if not 1 <= stored.until_refresh <= window.capacity:
         raise ENVELOPE.damaged(f"its next refresh is {stored.until_refresh} curves away")
-    if stored.cache is None or stored.cache.version != method.VERSION:
-        return method.restore(window, stored.until_refresh, None, examples)
-    arrays.check(stored.cache.arrays, method.cache_shapes(window, len(examples)))
-    return method.restore(window, stored.until_refresh, stored.cache.arrays, examples)
+    cache = stored.cache.arrays if stored.cache and stored.cache.version == method.VERSION else None
+    if cache is not None:
+        arrays.check(cache, method.cache_shapes(window, len(examples)))
+    reference = method.restore(window, stored.until_refresh, cache, examples)
+    if isinstance(reference, CalibratedReference):
+        reference.drift = drifts.live(stored, window)
+    return reference

@@ -26,7 +26,6 @@ def plain(window: Window) -> schema.Window:
         resolution=window.resolution,
         flicker=window.flicker,
         added=window.added,
-        anchor=window.anchor,
         known=window.known,
     )
 
@@ -38,7 +37,7 @@ def live(stored: schema.Window) -> Window:
     shapes = {
         "positions": ("f8", (points,)),
         "durations": ("f8", (capacity,)),
-        "anchor": ("f8", (2, channels, points)),
+        **({} if stored.anchor is None else {"anchor": ("f8", (2, channels, points))}),
         **({} if stored.known is None else {"known": ("f8", (channels,))}),
         "origin": ("f8", (channels, points)),
         **dict.fromkeys(("unit", "resolution", "flicker"), ("f8", (channels,))),
@@ -58,7 +57,6 @@ def live(stored: schema.Window) -> Window:
         stored.resolution,
         stored.flicker,
         stored.added,
-        stored.anchor,
         stored.known,
     )
 

@@ -4,10 +4,12 @@ from msgspec import Struct
 
 from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Window
+from ehystream.stream.shift import PastShift
 
 RECENT_CURVES = 256
 RECENT_FLAGS = 100
 EPISODE_PAUSE = 10  # normal curves: a flag after a longer pause begins a new episode
+RECENT_SHIFTS = 16
 _ENTRY_BYTES = 170  # with a short id
 
 
@@ -34,6 +36,7 @@ class History(Struct):
         episode: The number of the latest episode.
         pause: How many curves have passed since the latest flag.
         adopted: The episode that became the present reference by itself, if one did.
+        shifts: The latest shifts. Those that were answered as faults are the last to go.
     """
 
     curves: list[Entry] = []
@@ -41,6 +44,7 @@ class History(Struct):
     episode: int = 0
     pause: int = EPISODE_PAUSE + 1
     adopted: int | None = None
+    shifts: list[PastShift] = []
 
     @property
     def nbytes(self) -> int:
@@ -51,15 +55,44 @@ class History(Struct):
         entries = len(self.curves) + len(self.flags)
         return entries * _ENTRY_BYTES + sum(curve.nbytes for curve in held.values())
 
-    def count(self, normal: int, flagged: bool) -> int | None:
+    @property
+    def has_recurred(self) -> bool:
+        """Whether the latest shift is like an earlier one."""
+        return any(past.is_like(self.shifts[-1]) for past in self.shifts[:-1])
+
+    def count(self, normal: int, flagged: bool, in_shift: bool) -> int | None:
         """Note some normal curves and perhaps a flag after them, and give that flag's episode."""
         if self.pause <= EPISODE_PAUSE:
             self.pause = min(self.pause + normal, EPISODE_PAUSE + 1)
         if not flagged:
             return None
-        self.episode += self.pause > EPISODE_PAUSE
+        self.episode += self.pause > EPISODE_PAUSE and not in_shift
         self.pause = 0
         return self.episode
+
+    def open_episode(self, since: int) -> int:
+        """The episode of a shift over so many curves: that of its flags, or else a new one."""
+        is_taken = any(shift.episode == self.episode for shift in self.shifts)
+        self.episode += is_taken or self.pause > min(since - 1, EPISODE_PAUSE)
+        return self.episode
+
+    def add_shift(self, shift: PastShift) -> str | None:
+        """Remember a shift. If it is like one that was answered as a fault, it gets that name."""
+        faults = [past for past in self.shifts if past.name]
+        shift.name = next((past.name for past in reversed(faults) if past.is_like(shift)), None)
+        if len(self.shifts) >= RECENT_SHIFTS:
+            self.shifts.remove(min(self.shifts, key=lambda past: past.name is not None))
+        self.shifts.append(shift)
+        return shift.name
+
+    def renumber(self, window: Window, dropped: int) -> None:
+        """Follow a window that is about to drop its newest curves, and number the rest from 0."""
+        first = window.added - window.size
+        self.detach(window, window.slots_by_age()[-dropped:].tolist())
+        self.curves = [e for e in self.curves if isinstance(e.curve, Curve) or e.curve >= first]
+        for entry in self.curves:
+            if isinstance(entry.curve, int):
+                entry.curve -= first
 
     def add(self, entry: Entry) -> None:
         """Remember a curve, and forget the oldest if there are too many."""

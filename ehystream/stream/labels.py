@@ -7,8 +7,10 @@ import numpy as np
 from ehystream.curves.parsing import Curve
 from ehystream.errors import LabelError
 from ehystream.methods.interface import Example
-from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, Entry
+from ehystream.stream import changes, policies
+from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, RECENT_SHIFTS, Entry
 from ehystream.stream.policies import Policy
+from ehystream.stream.settings import Settings
 from ehystream.stream.state import State
 
 MAX_FAULTS, MAX_GOOD = 64, 32  # examples: each takes the room of two curves of the window
@@ -46,18 +48,32 @@ def by_id(state: State, id_: str) -> list[Entry]:
     )
 
 
-def by_episode(state: State, episode: int) -> list[Entry]:
-    """The recent flags of this episode, or a LabelError."""
-    if entries := [entry for entry in state.history.flags if entry.episode == episode]:
-        return entries
-    raise LabelError(
-        f"unknown episode {episode!r:.80}: it has none of the sensor's last {RECENT_FLAGS} flags"
-    )
+def answer_episode(state: State, settings: Settings, episode: int, name: str | None) -> None:
+    """Label an episode's recent flags, and settle its shift. Raises LabelError."""
+    history = state.history
+    flags = [entry for entry in history.flags if entry.episode == episode]
+    shift = next((shift for shift in history.shifts if shift.episode == episode), None)
+    if not (flags or shift):
+        raise LabelError(
+            f"unknown episode {episode!r:.80}: it has none of the sensor's last {RECENT_FLAGS} "
+            f"flags or its last {RECENT_SHIFTS} shifts"
+        )
+    if shift:
+        for past in history.shifts:
+            if past is shift or (past.name and past.is_like(shift)):
+                past.name = name
+    if name is not None:
+        changes.undo(state, episode)
+    elif state.shift and state.shift.episode == episode:
+        changes.accept(state, settings)
+    elif history.adopted == episode:
+        changes.approve(state)
+    apply(state, settings, [(entry, name) for entry in flags])
 
 
-def apply(state: State, policy: Policy, answers: Sequence[tuple[Entry, str | None]]) -> None:
+def apply(state: State, settings: Settings, answers: Sequence[tuple[Entry, str | None]]) -> None:
     """Make curves examples, each under a fault's name or None. Faults leave what was learnt."""
-    reference = state.reference
+    reference, policy = state.reference, policies.choose(state, settings)
     scores = {entry.fingerprint: entry.score for entry in state.history.flags}
     for entry, name in answers:
         curve = entry.curve

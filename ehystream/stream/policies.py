@@ -1,14 +1,22 @@
 """What each method makes of a curve once it has been judged."""
 
+from typing import Literal
+
 from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Samples, Window
-from ehystream.stream import changes, drift
+from ehystream.methods.calibrated.reference import CalibratedReference
+from ehystream.methods.interface import Reference
+from ehystream.stream import changes, shifting
 from ehystream.stream.repeats import LastCurve
-from ehystream.stream.settings import Settings
+from ehystream.stream.runs import Run
+from ehystream.stream.settings import Settings, keep
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
+
+# A curve is a copy of the one before, the first flag of an episode, or neither.
+Arrival = Literal["repeat", "first", "other"]
 
 
 class Policy:
@@ -17,13 +25,13 @@ class Policy:
     def note_last(self, state: State, mark: int, verdict: Verdict, last: LastCurve | None) -> None:
         """Remember the latest curve, of which `last` is an earlier copy, to know its repeats."""
 
-    def after_refresh(self, window: Window, verdict: Verdict) -> None:
-        """Add any event that the renewed estimates give to the latest verdict."""
+    def after_refresh(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
+        """Add any event that the renewed estimates give to the latest curve's verdict."""
 
     def follow(
-        self, state: State, settings: Settings, curve: Curve, verdict: Verdict, is_first: bool
+        self, state: State, settings: Settings, curve: Curve, verdict: Verdict, arrival: Arrival
     ) -> None:
-        """Follow bursts and changes by one curve. `is_first` says that it begins an episode."""
+        """Follow bursts, shifts and changes of set-up by one curve, and add their events."""
 
     def unlearn(self, state: State, fault: Curve, score: float | None) -> None:
         """Take a labelled fault, and the score of its flag, out of what was learnt."""
@@ -39,14 +47,35 @@ class Selective(Policy):
     def note_last(self, state: State, mark: int, verdict: Verdict, last: LastCurve | None) -> None:
         state.last = replace(last, verdict=verdict) if last else LastCurve(mark, verdict)
 
-    def after_refresh(self, window: Window, verdict: Verdict) -> None:
-        verdict.events += drift.check(window)
+    def after_refresh(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
+        if reference.drift:
+            verdict.events += reference.drift.check(reference.window, curve)
 
     def follow(
-        self, state: State, settings: Settings, curve: Curve, verdict: Verdict, is_first: bool
+        self, state: State, settings: Settings, curve: Curve, verdict: Verdict, arrival: Arrival
     ) -> None:
-        if verdict.status == "outlier" or state.run.balance:
-            changes.follow_run(state, settings, curve, verdict, is_repeat=False, is_first=is_first)
+        reference, flagged = state.reference, verdict.status == "outlier"
+        assert isinstance(reference, CalibratedReference)
+        is_running = flagged or state.run.balance or state.shift
+        if is_running:
+            _add_to_run(state, settings, reference, curve, verdict, arrival)
+        elif not reference.monitor.is_signalling:
+            return
+        if state.shift and not settings.false_shift_rate:
+            shifting.end(state, reference)
+        elif state.shift:
+            is_repeat = arrival == "repeat"
+            verdict.events += shifting.follow(
+                state, settings, reference, verdict, is_repeat=is_repeat
+            )
+        elif settings.false_shift_rate:
+            verdict.events += shifting.look(state, settings, reference, curve, verdict)
+        reference.monitor.is_signalling = False
+        if verdict.resembles is None:
+            verdict.events += changes.follow(state, settings, flagged)
+        if not (state.run.balance or state.shift):
+            reference.calibrate(state.run.scores or ())
+            state.run = Run()
 
     def unlearn(self, state: State, fault: Curve, score: float | None) -> None:
         if reference := state.reference:
@@ -58,6 +87,25 @@ class Selective(Policy):
 
     def without_own(self, window: Window, nearest: Samples) -> Samples:
         return nearest
+
+
+def _add_to_run(
+    state: State,
+    settings: Settings,
+    reference: Reference,
+    curve: Curve,
+    verdict: Verdict,
+    arrival: Arrival,
+) -> None:
+    flagged = verdict.is_outlier
+    counts = flagged and verdict.kind != "missing" and arrival != "repeat" and state.is_learning
+    if verdict.resembles is None:
+        score = verdict.score if counts else None
+        state.run.add(keep(settings, curve), flagged, score, settings.false_alarm_rate)
+        return
+    state.run.discount_known_fault()
+    if counts and verdict.score and arrival == "first":
+        reference.calibrate([verdict.score])  # it may be a false alarm, until an answer says not
 
 
 _POLICIES = {"calibrated": Selective(), "paper": Policy()}

@@ -23,6 +23,9 @@ class Run(Struct):
         announced: Whether it has had its `regime_pending` event.
         scores: Those of its flags, which count in the calibration only if it ends without having
             become a burst. None once it has become one.
+        shifts: How many shifts have come and gone during it.
+        predates_shifts: Whether it was a burst already when a release without shifts stored it,
+            and has gone on since.
     """
 
     curves: list[Curve] = []
@@ -30,6 +33,8 @@ class Run(Struct):
     recent: int = 0
     announced: bool = False
     scores: list[float] | None = []
+    shifts: int = 0
+    predates_shifts: bool = False
 
     @property
     def is_burst(self) -> bool:
@@ -44,7 +49,12 @@ class Run(Struct):
     @property
     def is_going_on(self) -> bool:
         """Whether there are enough flags, and late enough, for an operator to mean them."""
-        return self.recent.bit_count() >= BURST_BALANCE and self.recent % 2**MAX_PAUSE > 0
+        return self.recent.bit_count() >= BURST_BALANCE and self.pause < MAX_PAUSE
+
+    @property
+    def pause(self) -> int:
+        """How many curves have passed since its latest flag, up to `RECENT`."""
+        return (self.recent & -self.recent).bit_length() - 1 if self.recent else RECENT
 
     def curves_left(self, rate: float) -> int:
         """How many normal curves it would certainly outlast, or end with."""
@@ -63,6 +73,7 @@ class Run(Struct):
             max(self.balance + (1 if flagged else -_decay(rate)), 0.0), LASTING_BALANCE
         )
         self.recent = (self.recent << 1 | flagged) % 2**RECENT
+        self.predates_shifts = self.predates_shifts and self.is_going_on
         self.curves.append(curve)
         del self.curves[:-KEPT_CURVES]
         if self.is_burst:

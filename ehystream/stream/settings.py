@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Protocol
 
-from ehystream.curves.parsing import Curve
+from ehystream.curves.parsing import Channels, Curve
 from ehystream.curves.resampling import compact_copy
 from ehystream.methods import METHODS
 from ehystream.methods.interface import MIN_CURVES, Reference
 
 MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
+MAX_SHIFT_RATE = 0.01  # at a higher one, a sensor would seldom be out of a shift and learn
 
 _CHOICES = {"method": tuple(METHODS), "adopt": ("auto", "manual")}
 
@@ -22,6 +23,8 @@ class Settings(Protocol):
     def window(self) -> int: ...
     @property
     def false_alarm_rate(self) -> float: ...
+    @property
+    def false_shift_rate(self) -> float: ...
     @property
     def method(self) -> str: ...
     @property
@@ -42,6 +45,12 @@ def keep(settings: Settings, curve: Curve) -> Curve:
     return compact_copy(curve, METHODS[settings.method].MAX_POINTS)
 
 
+def tolerances(tolerance: float | Mapping[str, float], channels: Channels) -> list[float]:
+    """The setting's value for each of these channels."""
+    names = channels[0] or map(str, range(channels[1]))
+    return [tolerance.get(n, 0.0) if isinstance(tolerance, Mapping) else tolerance for n in names]
+
+
 def check(name: str, value: Any) -> None:
     """Raise ValueError if `name` is a setting that cannot have this value."""
     if name in ("window", "warmup"):
@@ -52,6 +61,9 @@ def check(name: str, value: Any) -> None:
     elif name == "false_alarm_rate":
         if not isinstance(value, Real) or not 0 < float(value) < 1:
             raise ValueError(f"false_alarm_rate must lie between 0 and 1, not {value!r}")
+    elif name == "false_shift_rate":
+        if not isinstance(value, Real) or not 0 <= float(value) <= MAX_SHIFT_RATE:
+            raise ValueError(f"false_shift_rate must be from 0 to {MAX_SHIFT_RATE}, not {value!r}")
     elif name == "tolerance":
         limits = value if isinstance(value, Mapping) else {"": value}
         for channel, limit in limits.items():

@@ -7,6 +7,7 @@ from ehystream.methods.interface import Example, Reference
 from ehystream.stream.history import History
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
+from ehystream.stream.shift import Shift
 
 MAX_SETUPS = 3  # besides the present one; each takes as much memory as that
 
@@ -26,6 +27,7 @@ class State(Struct):
         seen: How many curves have been given to the detector.
         refreshes: How often the estimates have been made.
         is_fit_due: Whether the warm-up is complete, and its reference is yet to be fitted.
+        shift: The shift in progress.
     """
 
     reference: Reference | None = None
@@ -39,6 +41,24 @@ class State(Struct):
     seen: int = 0
     refreshes: int = 0
     is_fit_due: bool = False
+    shift: Shift | None = None
+
+    @property
+    def is_learning(self) -> bool:
+        """Whether the reference and its threshold take in new curves."""
+        return not (self.frozen or self.shift)
+
+    @property
+    def is_known_fault(self) -> bool:
+        """Whether there is a shift that was answered as a fault, or whose flags are like one."""
+        if not (shift := self.shift):
+            return False
+        return 2 * shift.known > shift.flags or self.history.shifts[-1].name is not None
+
+    @property
+    def drift_ratio(self) -> float | None:
+        """How far the reference is from the one that was last taught or accepted."""
+        return self.reference.drift.ratio if self.reference and self.reference.drift else None
 
     @property
     def channels(self) -> Channels | None:
@@ -59,10 +79,10 @@ class State(Struct):
         """Judge against another reference from now on, or warm up, and remember the present one."""
         if self.reference:
             self.history.detach(self.reference.window)
-            self.reference.use_examples([])  # they may change before it is used again
+            self.reference.leave()
         if reference and self.examples:
             reference.use_examples(self.examples)
-        self.history.adopted = None
+        self.history.adopted = self.shift = None
         known = [*self.setups, self.reference]
         self.setups = [setup for setup in known if setup and setup is not reference][-MAX_SETUPS:]
         self.reference, self.warmup, self.run, self.last = reference, [], Run(), None

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve, Floats, require_same_channels
 from ehystream.methods.interface import Mode
-from ehystream.stream import changes, policies, repeats, tolerance
+from ehystream.stream import policies, repeats, tolerance
 from ehystream.stream.history import RECENT_CURVES, Entry
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.settings import Settings, fit, keep
@@ -39,10 +39,14 @@ def update(
             end_warm_up(state, settings)
         return [verdict]
 
-    if state.run.balance:
+    if state.shift:
+        table = table[:1]
+    elif state.run.balance:
         table = table[: state.run.curves_left(rate)]
     added = reference.window.added
-    verdicts = reference.judge(curve, table, Mode(rate, not state.frozen))
+    verdicts = reference.judge(
+        curve, table, Mode(rate, state.is_learning, settings.false_shift_rate)
+    )
     state.seen += len(verdicts)
     if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
         if state.run.balance:
@@ -59,7 +63,7 @@ def update(
         )
         flagged = verdict.is_outlier
     episode = state.history.episode
-    verdict.episode = state.history.count(len(verdicts) - flagged, flagged)
+    verdict.episode = state.history.count(len(verdicts) - flagged, flagged, bool(state.shift))
     if flagged or id_ is not None:
         _remember(
             state, settings, curve, mark, verdict, id_, is_member=reference.window.added > added
@@ -67,8 +71,9 @@ def update(
     if not reference.until_refresh:
         reference.refresh()
         state.refreshes += 1
-        policy.after_refresh(reference.window, verdict)
-    policy.follow(state, settings, curve, verdict, verdict.episode != episode)
+        policy.after_refresh(reference, curve, verdict)
+    is_first = flagged and verdict.episode != episode
+    policy.follow(state, settings, curve, verdict, "first" if is_first else "other")
     policy.note_last(state, mark, verdict, last)
     return verdicts
 
@@ -107,11 +112,11 @@ def _repeat(
     if id_ is not None and not (history.curves and history.curves[-1].id == id_):
         _remember(state, settings, curve, last.fingerprint, verdict, id_, is_member=False)
     if state.reference and last.can_recur and verdict.score is not None:
-        history.count(not verdict.is_outlier, False)
-        if not verdict.is_outlier and not state.frozen:
+        history.count(not verdict.is_outlier, False, bool(state.shift))
+        if not verdict.is_outlier and state.is_learning:
             state.reference.calibrate([verdict.score])
-        if state.run.balance:
-            changes.follow_run(state, settings, curve, verdict, is_repeat=True)
+        if state.run.balance or state.shift:
+            policies.choose(state, settings).follow(state, settings, curve, verdict, "repeat")
     return verdict
 
 

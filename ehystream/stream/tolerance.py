@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from ehystream.curves.parsing import Curve
 from ehystream.methods.interface import Mode, Reference
 from ehystream.stream.policies import Policy
+from ehystream.stream.settings import tolerances
 from ehystream.verdict import Verdict
 
 Tolerance = float | Mapping[str, float]
@@ -28,8 +29,7 @@ def review(
     if verdict.kind in ("duration", "missing"):
         return verdict
     window = reference.window
-    names = window.names or tuple(map(str, range(window.channels[1])))
-    limits = [tolerance.get(n, 0.0) if isinstance(tolerance, Mapping) else tolerance for n in names]
+    limits = tolerances(tolerance, window.channels)
     placed = window.placed(curve)
     slots = window.distances(placed.values).argsort(kind="stable")
     peers = np.array([window.member(slot) for slot in policy.without_own(window, slots)[:PEERS]])

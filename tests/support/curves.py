@@ -26,6 +26,10 @@ def events(verdicts):
     return [(i, event.type) for i, verdict in enumerate(verdicts) for event in verdict.events]
 
 
+def kinds(verdicts):
+    return [kind for _, kind in events(verdicts)]
+
+
 def trained(curves=None, **settings):
     detector = Detector(**settings)
     detector.update_many(waves(400) if curves is None else curves)

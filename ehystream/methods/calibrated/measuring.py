@@ -4,6 +4,15 @@ from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, normalise, store
 from ehystream.kernels.addresses import Table
 from ehystream.kernels.compilation import kernel, part
+from ehystream.methods.calibrated.charts import (
+    LAG,
+    add_ranks,
+    charts_in,
+    learn_wander,
+    renew_spreads,
+    signals,
+    take_measures,
+)
 from ehystream.methods.calibrated.features import (
     DURATION,
     FEATURES,
@@ -15,11 +24,17 @@ from ehystream.methods.calibrated.features import (
     ring_in,
     summarise_channels,
 )
-from ehystream.methods.calibrated.terms import complete, estimates_in, follow_trend, score
-from ehystream.methods.calibrated.threshold import share_above
+from ehystream.methods.calibrated.terms import (
+    complete,
+    estimates_in,
+    follow_trend,
+    score,
+)
+from ehystream.methods.calibrated.threshold import MIN_SCORE, Tail, share_above
 
-# The columns of a measured curve's row. The six indices follow.
-SCORE, P_VALUE, CHANNEL, CAUSE, PEAK, INDICES = range(6)
+# The columns of a measured curve's row. The six indices follow. The plain score is that which no
+# trend excuses, so that a lasting fault does not excuse itself.
+SCORE, P_VALUE, CHANNEL, CAUSE, PEAK, PLAIN_SCORE, SIGNAL, INDICES = range(8)
 
 
 @kernel
@@ -52,6 +67,7 @@ def measure(
     rows: Floats,
     skip: int,
     learn: bool,
+    watch: bool,
     duration: float,
     log_duration: float,
     threshold: float,
@@ -60,7 +76,10 @@ def measure(
     tail_start: float,
     tail_scale: float,
 ) -> int:
-    """Fill in a row for each placed curve, up to the first above the threshold, and count them."""
+    """Fill in a row for each placed curve, and count them.
+
+    It stops after one above the threshold. With `watch` it charts the others, up to a signal.
+    """
     ring, by, members, curve = ring_in(table), filters_in(table), members_in(table), curve_in(table)
     durations, capacity = durations_in(table).durations, len(members.suspects)
     areas, terms, weights = estimates_in(table)
@@ -77,17 +96,79 @@ def measure(
         rows[i, PEAK] = curve.indices[channel, 6]
         for k in range(6):
             rows[i, INDICES + k] = curve.indices[channel, k] * ring.unit[channel]
+        plain = rows[i, PLAIN_SCORE] = score(curve.features, terms, weights, 0.0)[0]
+        rows[i, SIGNAL] = False
+        take_measures(table)
         if value > threshold:
             return i + 1
+        if watch:
+            share = _charted_share(plain, (ordered, tail_start, tail_scale))
+            rows[i, SIGNAL] = _chart(table, min(added, capacity), duration, share, learn)
         if learn:
             slot = added % capacity
             store(ring.samples, curve.samples, slot)
             store(members.summaries, curve.summaries, slot)
             _keep_features(curve.features, members.features[slot])
+            _keep_measures(table, slot)
             members.suspects[slot], durations[slot] = value > suspect_score, duration
             follow_trend(curve.features, terms)
             added += 1
+        if rows[i, SIGNAL]:
+            return i + 1
     return len(placed)
+
+
+@kernel
+def chart(
+    table: Table, size: int, duration: float, plain_score: float, tail: Tail, learn: bool
+) -> bool:
+    """Chart the curve that was measured last, and say whether a chart signals.
+
+    A score below 0 marks a curve that is known to be good.
+    """
+    share = _charted_share(plain_score, tail) if plain_score >= 0 else -1.0
+    return _chart(table, size, duration, share, learn)
+
+
+@kernel
+def measure_members(table: Table, size: int) -> None:
+    """Fill in what the charts derive: the members' measures, and the spreads."""
+    for slot in range(size):
+        _load(ring_in(table).samples, slot, curve_in(table).samples)
+        take_measures(table)
+        _keep_measures(table, slot)
+    renew_spreads(table)
+
+
+@kernel
+def chart_members(table: Table, slots: Table, scores: Floats, tail: Tail) -> None:
+    """Learn the first wander from the members, whose slots are given in the order of their age."""
+    curve, charts = curve_in(table), charts_in(table)
+    for slot in slots:
+        _load(members_in(table).summaries, slot, curve.summaries)
+        _load(charts.measures, slot, charts.latest)
+        duration = durations_in(table).durations[slot]
+        add_ranks(table, len(slots), duration, _charted_share(scores[slot], tail))
+        learn_wander(table, 0)
+
+
+@part()
+def _chart(table: Table, size: int, duration: float, share: float, learn: bool) -> bool:
+    add_ranks(table, size, duration, share)
+    if learn:
+        learn_wander(table, LAG)
+    return signals(table, 0 if learn else size)
+
+
+@part()
+def _charted_share(plain_score: float, tail: Tail) -> float:
+    """Where all scores are alike, a rank means nothing, so a usual score is never a high one."""
+    return max(share_above(plain_score, tail), 0.5 * (plain_score < MIN_SCORE))
+
+
+@part()
+def _keep_measures(table: Table, slot: int) -> None:
+    store(charts_in(table).measures, charts_in(table).latest, slot)
 
 
 @part()

@@ -9,15 +9,33 @@ import numpy as np
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
+from ehystream.explain.drift import Drift
 from ehystream.explain.reasons import explain, explain_gaps, explain_resemblance
 from ehystream.methods.calibrated.examples import Examples
 from ehystream.methods.calibrated.features import DURATION, LOCAL, OUTLINE, SLOPE_AREA
-from ehystream.methods.calibrated.measuring import CAUSE, CHANNEL, INDICES, P_VALUE, PEAK, SCORE
+from ehystream.methods.calibrated.measuring import (
+    CAUSE,
+    CHANNEL,
+    INDICES,
+    P_VALUE,
+    PEAK,
+    PLAIN_SCORE,
+    SCORE,
+    SIGNAL,
+)
 from ehystream.methods.calibrated.sampling import without_artefacts
 from ehystream.methods.calibrated.scorer import CalibratedScorer, Row
 from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration, p_value
-from ehystream.methods.interface import Cache, Example, Mode, Reference, Shapes, as_indices
+from ehystream.methods.interface import (
+    MIN_CURVES,
+    Cache,
+    Example,
+    Mode,
+    Reference,
+    Shapes,
+    as_indices,
+)
 from ehystream.verdict import Verdict
 
 GROSS_RATE = 1e-4  # first curves rarer than this are faults, and stay out of the window
@@ -36,12 +54,14 @@ ANSWERED_MARGIN = 1.5
 SETTLED_WINDOWS = 4  # after so many, the estimates change little and are refreshed half as often
 GOOD_SCORE = 0.9  # of the threshold: the score of a curve that is like the good examples
 
+_TRIAL = Mode(DEFAULT_RATE)  # learns and charts nothing
+
 
 class CalibratedReference(Reference):
     """Flagged curves stay out of the window, and the threshold follows the sensor's own scores."""
 
     NAME = "calibrated"
-    VERSION = 2
+    VERSION = 3
     MAX_POINTS = 128  # more points cost time and found no more faults
     REFRESHES = 4  # members keep their features, so only the estimates age
 
@@ -52,6 +72,8 @@ class CalibratedReference(Reference):
         self.scorer = scorer
         self.calibration = calibration
         self.examples = Examples.fit(scorer, [])
+        self.monitor = scorer.monitor
+        self._estimated_at = scorer.window.added
 
     @classmethod
     def fit(cls, curves: list[Curve], capacity: int) -> Self:
@@ -75,6 +97,8 @@ class CalibratedReference(Reference):
         if earlier := curves[:-capacity]:
             reference.calibrate([reference.score(curve, DEFAULT_RATE) for curve in earlier])
             reference.calibration.refresh()
+        reference.scorer.start_charts(reference.calibration.tail)
+        reference.drift = Drift.of(reference.window)
         return reference
 
     @classmethod
@@ -89,17 +113,19 @@ class CalibratedReference(Reference):
     ) -> Self:
         if cache is None:
             reference = cls.of(window)[0]
+            reference.scorer.start_charts(reference.calibration.tail)
             reference.use_examples(examples)
             return reference
-        added, start, scale = cache["tail"].tolist()
+        added, start, scale, estimated_at = cache["tail"].tolist()
         calibration = Calibration(cache["history"], int(added), (cache["ordered"], start, scale))
         reference = cls(until_refresh, CalibratedScorer.from_cache(window, cache), calibration)
         reference.examples = Examples(reference.scorer, examples, cache)
+        reference._estimated_at = int(estimated_at)
         return reference
 
     @classmethod
     def cache_shapes(cls, window: Window, examples: int) -> Shapes:
-        own = {"history": ("f4", (HISTORY,)), "ordered": ("f4", (-1,)), "tail": ("f8", (3,))}
+        own = {"history": ("f4", (HISTORY,)), "ordered": ("f4", (-1,)), "tail": ("f8", (4,))}
         return {**CalibratedScorer.shapes(window), **Examples.shapes(window, examples), **own}
 
     def cache(self) -> Cache:
@@ -109,7 +135,7 @@ class CalibratedReference(Reference):
             **self.examples.cache(),
             "history": self.calibration.padded(HISTORY),
             "ordered": ordered,
-            "tail": np.array([self.calibration.added, *tail]),
+            "tail": np.array([self.calibration.added, *tail, self._estimated_at]),
         }
 
     @property
@@ -123,29 +149,38 @@ class CalibratedReference(Reference):
         curve, placed = self._resample(curve, curve.values[None], False)
         threshold = self.calibration.threshold(rate)
         if self.examples.labelled:
-            return self._weigh(curve, placed, threshold, False)[0][0][SCORE]
-        return self._measure(curve, placed, threshold, False, skip)[0][SCORE]
+            return self._weigh(curve, placed, threshold, _TRIAL)[0][0][SCORE]
+        return self._measure(curve, placed, threshold, _TRIAL, skip)[0][SCORE]
 
     def judge(self, curve: Curve, table: Floats, mode: Mode, skip: int = -1) -> list[Verdict]:
         threshold, learn = self.calibration.threshold(mode.rate), mode.learn
         curve, placed = self._resample(curve, table, learn)
+        if mode.shift_rate is not None:
+            self.monitor.aim_at(mode.shift_rate)
         emptiest, coverage = self.window.coverage(curve)
         if coverage < MIN_COVERAGE:
-            return [self._mostly_missing(curve, placed[:1], threshold, emptiest, coverage)]
+            verdict = self._mostly_missing(curve, placed[:1], threshold, emptiest, coverage)
+            self._chart(curve, placed[:1], math.inf, mode, joins=False)
+            return [verdict]
         if self.examples.labelled:
-            rows, resembles = self._weigh(curve, placed[:1], threshold, learn)
+            rows, resembles = self._weigh(curve, placed[:1], threshold, mode)
             verdict = _verdict(rows[0], threshold)
             if rows[0][SCORE] > threshold:
                 self._explain(verdict, curve, placed[0], rows[0], -1)
                 explain_resemblance(verdict, resembles)
             return [verdict]
-        rows = self._measure(curve, placed, threshold, learn, skip)
+        rows = self._measure(curve, placed, threshold, mode, skip)
         if len(rows) == 1:  # as in a stream, where the loops would take a microsecond
             verdicts, scores = [_verdict(rows[0], threshold)], [rows[0][SCORE]]
         else:
             verdicts, scores = [_verdict(r, threshold) for r in rows], [r[SCORE] for r in rows]
+        if mode.shift_rate is not None:
+            self.monitor.is_signalling = bool(rows[-1][SIGNAL])
+            if not learn and (charted := len(rows) - (scores[-1] > threshold)):
+                self.monitor.set_aside(placed[:charted], curve.duration)
         if scores[-1] > threshold:
             scores.pop()
+            self._chart(curve, placed[len(scores)][None], rows[-1][PLAIN_SCORE], mode, joins=False)
             self._explain(verdicts[-1], curve, placed[len(scores)], rows[-1], skip)
         if learn:
             self.calibration.add(scores)
@@ -183,14 +218,30 @@ class CalibratedReference(Reference):
         if self.examples.labelled:
             self.examples = self.examples.refit(self.examples.labelled)
 
+    def forget_latest(self, members: int, scores: int) -> None:
+        """Undo the learning of the latest members and scores, as far as enough are left."""
+        is_tainted = self.window.added - members < self._estimated_at
+        age = self.window.added - self._estimated_at
+        if (scores := min(scores, min(self.calibration.added, HISTORY) - MIN_CURVES)) > 0:
+            self.calibration.drop_latest(scores)
+        self.scorer.drop_latest(members)
+        self._estimated_at = self.window.added + members - age
+        if is_tainted or self.examples.labelled:
+            self.refresh()
+
+    def leave(self) -> None:
+        super().leave()
+        self.monitor.clear()
+
     def _recalibrate(self) -> None:
+        self._estimated_at = self.window.added
         self.calibration.refresh(ANSWERED_MARGIN if self.examples.faults else 1.0)
 
     def _weigh(
-        self, curve: Curve, placed: Floats, threshold: float, learn: bool
+        self, curve: Curve, placed: Floats, threshold: float, mode: Mode
     ) -> tuple[list[Row], str | None]:
         """One curve's row in the light of the examples, and the fault that it is like."""
-        rows, examples = self._measure(curve, placed, threshold, False, -1), self.examples
+        rows, examples = self._measure(curve, placed, threshold, _TRIAL, -1), self.examples
         evidence, resembles, is_good = examples.evidence(), None, False
         score = math.hypot(rows[0][SCORE], _evidence_term(evidence))
         if score > threshold:
@@ -199,37 +250,50 @@ class CalibratedReference(Reference):
             if is_good:
                 score, evidence = GOOD_SCORE * threshold, 0.0
         rows[0][SCORE], rows[0][P_VALUE] = score, p_value(score, self.calibration.tail)
-        if learn:
-            is_suspect = evidence > SUSPECT_EVIDENCE
+        is_suspect = evidence > SUSPECT_EVIDENCE
+        joins = mode.learn and score <= threshold and not is_suspect
+        plain = math.hypot(rows[0][PLAIN_SCORE], _evidence_term(evidence))
+        self._chart(curve, placed, -1.0 if is_good else plain, mode, joins=joins)
+        if mode.learn:
             in_a_row = examples.follows_suspect(is_suspect) and is_suspect
             if score <= threshold and not (in_a_row or is_good):
                 self.calibration.add([score])
-            if score <= threshold and not is_suspect:
+            if joins:
                 self.scorer.admit(placed[0], curve.duration)
                 self.until_refresh -= 1
         return rows, resembles
 
     def _measure(
-        self, curve: Curve, placed: Floats, threshold: float, learn: bool, skip: int
+        self, curve: Curve, placed: Floats, threshold: float, mode: Mode, skip: int
     ) -> list[Row]:
         """The scorer's rows. A flagged curve is tried again without sampling artefacts."""
-        duration, tail = curve.duration, self.calibration.tail
-        rows = self.scorer.measure(placed, duration, threshold, tail, learn, skip)
+        watch = mode.shift_rate is not None
+        how = curve.duration, threshold, self.calibration.tail, mode.learn, skip, watch
+        rows = self.scorer.measure(placed, *how)
         if rows[-1][SCORE] > threshold:
             cleaned = without_artefacts(placed[len(rows) - 1], self._central_member(), self.window)
             if cleaned is not None:
-                again = self.scorer.measure(cleaned[None], duration, threshold, tail, learn, skip)[
-                    0
-                ]
+                again = self.scorer.measure(cleaned[None], *how)[0]
                 if again[SCORE] <= threshold:
-                    rows[-1][SCORE], rows[-1][P_VALUE] = again[SCORE], again[P_VALUE]
+                    for column in SCORE, P_VALUE, PLAIN_SCORE, SIGNAL:
+                        rows[-1][column] = again[column]
         return rows
+
+    def _chart(
+        self, curve: Curve, placed: Floats, plain_score: float, mode: Mode, *, joins: bool
+    ) -> None:
+        """Chart the curve that was measured last, which the scorer has not."""
+        if mode.shift_rate is not None:
+            tail, monitor = self.calibration.tail, self.monitor
+            monitor.is_signalling = self.scorer.chart(curve.duration, plain_score, tail, mode.learn)
+            if not joins:
+                monitor.set_aside(placed, curve.duration)
 
     def _mostly_missing(
         self, curve: Curve, placed: Floats, threshold: float, channel: int, coverage: float
     ) -> Verdict:
         """A flag, whose score is the higher the more is missing."""
-        rows = self._measure(curve, placed, threshold, False, -1)
+        rows = self._measure(curve, placed, threshold, _TRIAL, -1)
         rows[0][SCORE] = max(rows[0][SCORE], threshold * (2 - coverage))
         rows[0][P_VALUE], rows[0][CHANNEL] = p_value(rows[0][SCORE], self.calibration.tail), channel
         verdict = _verdict(rows[0], threshold)

@@ -1,7 +1,7 @@
 """The calibrated method's scorer: what it knows of a window's members, and a curve's score."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,9 +20,10 @@ from ehystream.methods.calibrated.features import (
     Members,
 )
 from ehystream.methods.calibrated.measuring import INDICES, SCORE
+from ehystream.methods.calibrated.monitor import Monitor
 from ehystream.methods.calibrated.scales import Scales, reach
 from ehystream.methods.calibrated.summaries import filters
-from ehystream.methods.calibrated.terms import MEDIAN, TREND, Estimates, score
+from ehystream.methods.calibrated.terms import MEDIAN, TREND, TREND_RATE, Estimates, score
 from ehystream.methods.calibrated.threshold import Tail
 from ehystream.methods.interface import Cache, Shapes
 
@@ -38,6 +39,7 @@ class CalibratedScorer:
 
     Attributes:
         suspect_score: A member that scored above this is a suspect.
+        monitor: The control charts.
         latest: The description of the curve that was measured last.
     """
 
@@ -48,7 +50,9 @@ class CalibratedScorer:
         scales: Scales,
         estimates: Estimates,
         suspect_score: float,
+        monitor: Monitor,
     ) -> None:
+        self.monitor = monitor
         self.window = window
         self.members = members
         self.scales = scales
@@ -72,13 +76,18 @@ class CalibratedScorer:
                 self.latest,
                 Durations(window.durations),
                 estimates,
+                monitor.charts,
             ]
         )
+        measuring.measure_members(self._addresses.table, window.size)
 
     @classmethod
     def fit(cls, window: Window) -> tuple[Self, Floats]:
         """Describe every member against the others. Also gives their scores."""
-        arrays = {name: np.zeros(shape, kind) for name, (kind, shape) in cls.shapes(window).items()}
+        shapes = cls.shapes(window).items()
+        arrays = {
+            name: np.zeros(np.maximum(shape, 0).astype(int), kind) for name, (kind, shape) in shapes
+        }
         scorer = cls.from_cache(window, arrays)
         scorer.members.channel_weights[:] = 1
         measuring.summarise_members(scorer._addresses.table, window.size)
@@ -105,6 +114,7 @@ class CalibratedScorer:
             "area estimates": ("f8", (channels, 5, 4)),
             "term estimates": ("f8", (4, rows, AREAS)),
             "suspect score": ("f8", ()),
+            **Monitor.shapes(window),
         }
 
     @classmethod
@@ -112,12 +122,14 @@ class CalibratedScorer:
         """Take up what `cache` gave."""
         arrays = [cache[name] for name in cls.shapes(window)]
         estimates = Estimates(arrays[8], arrays[9], terms.table(len(window.layout.positions)))
-        return cls(window, Members(*arrays[:4]), Scales(*arrays[4:8]), estimates, float(arrays[10]))
+        members, scales = Members(*arrays[:4]), Scales(*arrays[4:8])
+        return cls(window, members, scales, estimates, float(arrays[10]), Monitor(window, cache))
 
     def cache(self) -> Cache:
         """All its arrays, by name."""
         arrays = *self.members, *self.scales, *self.estimates[:2], np.array(self.suspect_score)
-        return dict(zip(self.shapes(self.window), arrays, strict=True))
+        every = *arrays, *self.monitor.cache().values()
+        return dict(zip(self.shapes(self.window), every, strict=True))
 
     def refresh(self, *, anew: bool) -> Floats:
         """Estimate again, and give the members' scores.
@@ -140,12 +152,19 @@ class CalibratedScorer:
         return scores
 
     def measure(
-        self, placed: Floats, duration: float, threshold: float, tail: Tail, learn: bool, skip: int
+        self,
+        placed: Floats,
+        duration: float,
+        threshold: float,
+        tail: Tail,
+        learn: bool,
+        skip: int,
+        watch: bool = False,
     ) -> list[Row]:
         """Score (n, channels, points) curves, up to and including the first above `threshold`.
 
         Gives a row for each. With `learn`, those within the threshold join the window. `skip` is a
-        member's own slot.
+        member's own slot. With `watch` they are also charted, and a signal stops it too.
         """
         window, table = self.window, np.empty((len(placed), INDICES + 6))
         count = measuring.measure(
@@ -156,6 +175,7 @@ class CalibratedScorer:
             table,
             skip,
             learn,
+            watch,
             duration,
             math.log(duration),
             threshold,
@@ -176,13 +196,44 @@ class CalibratedScorer:
         """Let a (channels, points) curve join the window, whatever its score."""
         self.measure(placed[None], duration, np.inf, _NO_TAIL, True, -1)
 
-    def replace(self, slot: int, by: int) -> None:
-        """Overwrite a member with a copy of another."""
+    def chart(self, duration: float, plain_score: float, tail: Tail, learn: bool) -> bool:
+        """Chart the curve that was measured last. One that is known to be good scores -1."""
+        table, size = self._addresses.table, self.window.size
+        return measuring.chart(table, size, duration, plain_score, tail, learn)
+
+    def start_charts(self, tail: Tail) -> None:
+        """Let the charts learn how far the members have wandered."""
+        slots = self.window.slots_by_age()
+        measuring.chart_members(self._addresses.table, slots, self.member_scores(), tail)
+        self.monitor.clear()
+
+    def widen_charts(self, charts: list[int]) -> None:
+        """Take a shift of these charts that has passed as a sign that they wander."""
+        self.monitor.widen(charts)
+        measuring.measure_members(self._addresses.table, 0)
+
+    def inherit_wander(self, earlier: "CalibratedScorer") -> None:
+        """Take it that the sensor wanders at least as much as in an earlier set-up."""
+        own, theirs = self.monitor.charts.wander, earlier.monitor.charts.wander
+        if own.shape == theirs.shape:
+            np.maximum(own, theirs, out=own)
+            measuring.measure_members(self._addresses.table, 0)
+
+    def replace(self, slots: Any, by: Any) -> None:
+        """Overwrite the member in a slot with a copy of another, or likewise several."""
         window, members = self.window, self.members
-        for columns in window.ring.samples, members.summaries:
-            columns[:, :, slot] = columns[:, :, by]
+        for columns in window.ring.samples, members.summaries, self.monitor.charts.measures:
+            columns[:, :, slots] = columns[:, :, by]
         for rows in window.durations, members.features, members.suspects:
-            rows[slot] = rows[by]
+            rows[slots] = rows[by]
+
+    def drop_latest(self, count: int) -> None:
+        """Take the newest members out. The others are then numbered from 0, as in a new window."""
+        kept = self.window.slots_by_age()[: self.window.size - count]
+        self.replace(slice(len(kept)), kept)
+        self.window.added = len(kept)
+        latest = self.members.features[: len(kept), :, :AREAS][-round(2 / TREND_RATE) :]
+        self.estimates.terms[TREND] = np.median(latest, axis=0)
 
     def member_scores(self) -> Floats:
         """The scores of the window's own members."""

@@ -92,6 +92,12 @@ class Calibration:
         if abs(history[nearest] - np.float32(score)) <= within:
             history[nearest] = self.tail[0][len(self.tail[0]) // 2]
 
+    def drop_latest(self, count: int) -> None:
+        """Forget the scores that were noted last."""
+        noted = np.roll(self.history[: self.added], -(self.added % HISTORY))[:-count]
+        self.history[: len(noted)], self.added = noted, len(noted)
+        self.history[len(noted) :] = 0
+
     def refresh(self, margin: float = 1.0) -> None:
         """Fit the tail to the lowest scores, and take in more until no more fit it.
 

@@ -60,6 +60,15 @@ def _labelled():
     return detector
 
 
+def _in_shift():
+    """With a drift behind it, and in a shift that was answered as a fault."""
+    detector = Detector(128, 0.01, false_shift_rate=1e-4)
+    detector.update_many(np.array(plain(900, 0)) + np.linspace(0, 0.15, 900)[:, None])
+    detector.update_many(np.array(plain(40, 2)) * 1.1 + 0.15)
+    detector.label(episode=detector.shift_episode, fault=True, name="worn")
+    return detector
+
+
 def facts(detector):
     """What a user can see of a detector."""
     names = "window false_alarm_rate method warmup adopt state progress seen refreshes"
@@ -80,6 +89,8 @@ def main():
             expected[name]["scores"] = [verdict.score for verdict in verdicts]
     if hasattr(Detector, "label"):
         (folder / "labelled.bin").write_bytes(_labelled().to_bytes())
+    if hasattr(Detector, "shift_episode"):
+        (folder / "in-shift.bin").write_bytes(_in_shift().to_bytes())
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
 
 

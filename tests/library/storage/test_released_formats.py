@@ -8,7 +8,7 @@ import pytest
 from ehystream import Detector
 from ehystream.storage.schema import ENVELOPE
 from tests.library.storage.situations import FIXTURES, SITUATIONS, facts, plain, shifted
-from tests.support.curves import events, flags, waves
+from tests.support.curves import events, flags, kinds, waves
 
 pytestmark = pytest.mark.filterwarnings("error")
 formats = pytest.mark.parametrize("version", range(1, ENVELOPE.version + 1))
@@ -75,6 +75,24 @@ def test_labels_ids_and_earlier_set_ups_are_kept(version):
     assert detector.update(plain(1, 5)[0] + 6).resembles == "offset"
     detector.label(id="flag", fault=True, name="reversed")
     assert detector.update(-plain(1, 6)[0]).resembles == "reversed"
+
+
+@formats
+@pytest.mark.parametrize("name", ["active", "taught-frozen", "channels"])
+def test_an_upgrade_raises_no_shift_but_a_later_change_does(version, name):
+    detector, curves = stored(version, name)[0], SITUATIONS[name][1]
+    assert not events(detector.update_many(curves(1000, 7)))
+    assert kinds(detector.update_many(map(shifted, curves(20, 8)))) == ["shift"]
+
+
+@pytest.mark.parametrize("version", range(3, ENVELOPE.version + 1))
+def test_a_shift_its_answer_and_the_drift_are_kept(version):
+    detector = Detector.from_bytes((FIXTURES / f"format-{version}" / "in-shift.bin").read_bytes())
+    assert detector.false_shift_rate == 1e-4
+    assert detector.shift_episode is not None
+    assert detector.drift_ratio > 5
+    assert not events(detector.update_many(np.array(plain(300, 3)) * 1.1 + 0.15))
+    assert kinds(detector.update_many(np.array(plain(60, 4)) + 0.14)) == ["shift_ended"]
 
 
 @pytest.mark.parametrize("method", ["calibrated", "paper"])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ehystream import CurveError, Detector, LabelError
 from ehystream.curves.parsing import parse
 from ehystream.stream.labels import MAX_FAULTS, MAX_GOOD
-from tests.support.curves import events, flags, trained, waves
+from tests.support.curves import flags, kinds, trained, waves
 
 T = np.arange(100)
 
@@ -66,7 +66,7 @@ def test_a_known_fault_never_becomes_the_new_normal(height):
     for curve in waves(3, 1) + bump(30, height):
         detector.label(curve, fault=True)
     verdicts = detector.update_many(waves(1500, 2) + bump(30, height))
-    assert not events(verdicts)
+    assert kinds(verdicts) == ["shift"]
     assert flags(verdicts[-300:]).mean() > 0.9
     assert flags(detector.update_many(waves(300, 3))).mean() < 0.02
 

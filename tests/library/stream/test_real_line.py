@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ehystream import CurveError, Detector
-from tests.support.curves import NOISE, events, flags, form, trained, waves
+from tests.support.curves import NOISE, events, flags, form, kinds, trained, waves
 
 QUIET = 0.0101  # twice the rate: the most that may be flagged among a few hundred normal curves
 
@@ -138,7 +138,7 @@ def test_a_recipe_that_joins_later_is_adopted_beside_the_first():
     curves = waves(900, 1)
     curves[::2] += 2 * np.cos(np.linspace(0, 9, 100))
     verdicts = trained().update_many(curves)
-    assert [kind for _, kind in events(verdicts)] == ["regime_change"]
+    assert kinds(verdicts) == ["shift", "regime_change"]
     assert flags(verdicts[400:]).mean() < QUIET
 
 
@@ -154,7 +154,7 @@ def test_a_burst_is_flagged_to_its_end_and_forgotten(learnt):
     after = detector.update_many(waves(200, 2))
     assert flags(burst).all()
     assert flags(after).mean() < QUIET
-    assert not events(burst + after)
+    assert kinds(burst + after) == ["shift", "shift_ended"]
     assert detector.update(waves(1, 3)[0] + 1).is_outlier
 
 
@@ -162,8 +162,8 @@ def test_a_burst_is_flagged_to_its_end_and_forgotten(learnt):
 def test_a_lasting_change_is_flagged_then_adopted(shift):
     detector = trained()
     verdicts = detector.update_many(waves(500, 1) + shift)
-    [(when, kind)] = events(verdicts)
-    assert kind == "regime_change"
+    assert kinds(verdicts) == ["shift", "regime_change"]
+    when = events(verdicts)[-1][0]
     assert 80 < when < 200
     assert flags(verdicts[:when]).all()
     assert flags(verdicts[when + 1 :]).mean() < QUIET
@@ -174,7 +174,7 @@ def test_adoption_can_wait_for_an_operator():
     detector = trained(adopt="manual")
     verdicts = detector.update_many(waves(500, 1) + 1)
     assert flags(verdicts).all()
-    assert [kind for _, kind in events(verdicts)] == ["regime_pending"]
+    assert kinds(verdicts) == ["shift", "regime_pending"]
     detector.accept()
     assert detector.state == "active"
     assert flags(detector.update_many(waves(200, 2) + 1)).mean() < QUIET

@@ -40,7 +40,7 @@ def test_a_constant_signal_ends_its_warm_up_and_can_change():
     detector = Detector()
     verdicts = detector.update_many([np.full(30, 5.0)] * 60 + [np.full(30, 6.0)] * 200)
     assert [verdict.status for verdict in verdicts[49:51]] == ["warming", "normal"]
-    assert events(verdicts) == [(179, "regime_change")]
+    assert events(verdicts) == [(67, "shift"), (179, "regime_change")]
     assert flags(verdicts).sum() == 120
 
 

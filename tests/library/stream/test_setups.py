@@ -5,7 +5,7 @@ import pytest
 
 from ehystream import Detector
 from ehystream.stream.state import MAX_SETUPS
-from tests.support.curves import events, flags, trained, waves
+from tests.support.curves import events, flags, kinds, trained, waves
 
 
 def setup(number, count, seed):
@@ -32,7 +32,7 @@ def test_a_burst_of_another_kind_is_no_return():
     detector.update_many(setup(2, 400, 0))
     burst = detector.update_many(setup(3, 80, 0))
     assert flags(burst).all()
-    assert not events(burst)
+    assert kinds(burst) == ["shift"]
 
 
 def test_the_set_up_that_was_left_longest_ago_is_forgotten():
@@ -41,7 +41,7 @@ def test_the_set_up_that_was_left_longest_ago_is_forgotten():
         detector.update_many(setup(number, 200, 0))
     size = detector.nbytes
     assert events(detector.update_many(setup(2, 30, 1))) == [(9, "regime_change")]
-    assert events(detector.update_many(setup(1, 130, 1))) == [(119, "regime_change")]
+    assert events(detector.update_many(setup(1, 130, 1))) == [(5, "shift"), (119, "regime_change")]
     assert detector.nbytes < 1.1 * size
 
 
@@ -50,7 +50,7 @@ def test_with_manual_adoption_a_return_is_announced_and_waits():
     detector.update_many(setup(2, 200, 0))
     detector.accept()
     verdicts = detector.update_many(setup(1, 20, 1))
-    assert events(verdicts) == [(9, "regime_pending")]
+    assert events(verdicts) == [(7, "shift"), (9, "regime_pending")]
     assert flags(verdicts).all()
     assert detector.accept()
     assert detector.update(setup(1, 1, 2)[0]).status == "normal"
@@ -63,7 +63,11 @@ def test_a_burst_does_not_raise_the_threshold(learnt):
     assert len({verdict.threshold for verdict in burst}) == 1
     later = waves(300, 2)
     ours, theirs = (detector.update_many(later) for detector in (disturbed, quiet))
-    assert all(a.threshold <= 1.01 * b.threshold for a, b in zip(ours, theirs, strict=True))
+    [(end, _)] = events(ours)  # until its shift has ended, it stays as it was
+    assert end < 15
+    assert {verdict.threshold for verdict in ours[:end]} == {burst[0].threshold}
+    pairs = zip(ours[end + 1 :], theirs[end + 1 :], strict=True)
+    assert all(a.threshold == pytest.approx(b.threshold, rel=0.01) for a, b in pairs)
 
 
 def test_a_cycle_that_shortens_ever_faster_is_followed():
