@@ -41,6 +41,7 @@ kafka: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.detection $(wildcard $(DATA))
+	$(BIN)/python -m benchmarks.lasting $(wildcard $(DATA))
 
 study: .venv/installed-study
 	$(BIN)/python -m benchmarks.study $(DATA)
