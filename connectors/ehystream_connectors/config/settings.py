@@ -61,6 +61,9 @@ class Settings:
     false_alarm_rate: Annotated[float, Meta(gt=0, lt=1)] = setting(
         0.005, DETECTOR, "Share of normal curves that may be flagged."
     )
+    false_shift_rate: Annotated[float, Meta(ge=0, le=0.01)] = setting(
+        1e-5, DETECTOR, "Shifts a curve on a steady process. 0 turns shifts off."
+    )
     method: Literal["calibrated", "paper"] = setting(
         "calibrated", DETECTOR, "Scoring: calibrated, or as published with its fixed cutoff."
     )

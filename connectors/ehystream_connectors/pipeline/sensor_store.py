@@ -77,7 +77,7 @@ class SensorStore:
     def restore(self, sensor: str, data: bytes) -> None:
         """Take up a snapshot.
 
-        The current `false_alarm_rate`, `adopt` and `tolerance` apply at once. A sensor stored with
+        The current rates, `adopt` and `tolerance` apply at once. A sensor stored with
         another window, method or warm-up keeps those, with a warning, until it is reset or taught:
         a mistake in a settings file must not erase what a plant has learnt.
         """
