@@ -21,8 +21,9 @@ _RECURRING_PERIOD = 45
 _CLEAR_CYCLES = 11
 # One tool wears slowly, which gives drift, and then fails until it is mended, which gives a shift.
 WEARING_SENSOR, LASTING_FAULT = "press", "galled punch"
-# It wears between these cycles, and its force grows by this share: some three times the scatter.
-_WEAR_CYCLES, _WEAR_GAIN = (RUN_IN, 400), 0.06
+# It wears between these cycles, and its force grows by this share: about four times the scatter,
+# which is safely more than a drift event needs, and slowly enough for the reference to follow.
+_WEAR_CYCLES, _WEAR_GAIN = (RUN_IN, 460), 0.08
 # Its first failure comes about a minute into the demo, and is mended before it would be adopted.
 _FAILURE_CYCLES = range(560, 650)
 # It fails again for whoever comes late, after enough good cycles to fill the window anew.
