@@ -7,8 +7,11 @@ from typing import Any, Literal, Self
 from msgspec.structs import replace
 from river.base import AnomalyDetector
 
+from ehystream.curves import measures
 from ehystream.curves.frames import rows
-from ehystream.curves.parsing import Curve, parse, parse_all, require_same_channels, stack
+from ehystream.curves.limits import Limits, first_breach
+from ehystream.curves.limits import parse as parse_limits
+from ehystream.curves.parsing import Curve, Units, parse, parse_all, require_known_channels, stack
 from ehystream.errors import CurveError, LabelError
 from ehystream.explain.drift import DRIFT_SPREADS
 from ehystream.methods.calibrated.monitor import DEFAULT_SHIFT_RATE
@@ -52,6 +55,15 @@ class Detector(AnomalyDetector):
     false_shift_rate
         How many shifts a curve may be reported on a steady process, up to 0.01. A shift is a
         change that lasts, and is not learnt. 0 turns shifts off.
+    limits
+        Hand-set bounds, such as `{"peak": (1.35, 1.6)}`, of which either may be None. A key is one
+        of a verdict's `measures`. It holds for each channel, or as in "torque.peak" for one, and as
+        in "mean@100..200" for a stretch of the grid. A key may also be a channel that maps to such
+        bounds. A breach is flagged even in the warm-up, and is never learnt.
+    grid_unit
+        The unit of the samples' positions, for sentences.
+    value_unit
+        That of their values: one, or a mapping by channel name.
 
     Raises
     ------
@@ -84,6 +96,9 @@ class Detector(AnomalyDetector):
         adopt: Literal["auto", "manual"] = "auto",
         tolerance: float | Mapping[str, float] = 0.0,
         false_shift_rate: float = DEFAULT_SHIFT_RATE,
+        limits: Limits | None = None,
+        grid_unit: str = "",
+        value_unit: str | Mapping[str, str] = "",
     ) -> None:
         self.window = window
         self.false_alarm_rate = false_alarm_rate
@@ -92,6 +107,9 @@ class Detector(AnomalyDetector):
         self.adopt = adopt
         self.tolerance = tolerance
         self.false_shift_rate = false_shift_rate
+        self.limits = limits
+        self.grid_unit = grid_unit
+        self.value_unit = value_unit
         self._state = State()
         self._size: tuple[object, int] = None, 0  # when the state was measured, and its bytes
 
@@ -105,6 +123,10 @@ class Detector(AnomalyDetector):
         ):
             self._state.last = None  # a repeat of the last curve may deserve another verdict now
         super().__setattr__(name, value)
+        if name == "limits":
+            self._bounds = parse_limits(value)
+        elif name in ("grid_unit", "value_unit") and "value_unit" in vars(self):
+            self._units = Units.of(self.grid_unit, self.value_unit)
 
     @property
     def state(self) -> Literal["warming", "active", "frozen"]:
@@ -177,10 +199,7 @@ class Detector(AnomalyDetector):
         CurveError
             If the curve cannot be scored. The detector is then as it was.
         """
-        parsed = parse(curve, grid)
-        return steps.update(
-            self._state, self, parsed, parsed.values[None], None if id is None else str(id)
-        )[0]
+        return self._update(parse(curve, grid), id)
 
     def update_many(self, curves: Iterable[Any]) -> list[Verdict]:
         """Judge curves in their order. This is quickest on an array without gaps.
@@ -204,10 +223,9 @@ class Detector(AnomalyDetector):
         table = stack(curves)
         if table is None:
             parsed = parse_all(curves, self._state.channels)
-            return [
-                steps.update(self._state, self, curve, curve.values[None])[0] for curve in parsed
-            ]
+            return [self._update(curve, None) for curve in parsed]
         (first,) = parse_all(table[:1], self._state.channels)
+        first.units = self._units
         verdicts: list[Verdict] = []
         for end in repeats.starts(table):
             while (done := len(verdicts)) < end:
@@ -235,7 +253,10 @@ class Detector(AnomalyDetector):
             If the curve cannot be scored.
         """
         curve, reference = parse(x), self._state.reference
-        return 0.0 if reference is None else reference.score(curve, self.false_alarm_rate)
+        if reference is None:
+            return 0.0
+        require_known_channels(curve, *reference.window.channels)
+        return reference.score(curve, self.false_alarm_rate)
 
     def learn_one(self, x: Any) -> None:
         """Do as `update` does, but give no verdict, as river's detectors do.
@@ -288,7 +309,7 @@ class Detector(AnomalyDetector):
         LabelError
             If the id or the episode is not remembered, or the arguments do not go together.
         CurveError
-            If the curve cannot be scored, or has other channels than the sensor.
+            If the curve cannot be scored, or has none of the sensor's channels.
         """
         state, name = self._state, answers.fault_name(fault, name)
         if sum(given is not None for given in (curve, id, episode)) != 1:
@@ -300,7 +321,7 @@ class Detector(AnomalyDetector):
             entries = answers.by_id(state, str(id))
         else:
             parsed = parse(curve, grid)
-            require_same_channels(parsed, *(state.channels or parsed.channels))
+            require_known_channels(parsed, *(state.channels or parsed.channels))
             entries = [self._entry(parsed)]
         answers.apply(state, self, [(entry, name) for entry in entries])
 
@@ -317,7 +338,8 @@ class Detector(AnomalyDetector):
         Parameters
         ----------
         curves
-            At least 20 good curves and any faults, in any form that `update_many` takes.
+            At least 20 good curves and any faults, in any form that `update_many` takes. A curve
+            that breaches a limit is left out.
         grids
             A grid for each curve. Give them if later curves will come with one.
         freeze
@@ -335,11 +357,15 @@ class Detector(AnomalyDetector):
         """
         entries = list(map(self._entry, parsed := parse_all(curves, None, grids)))
         names = answers.fault_names(labels, len(parsed))
-        good = [
-            settings.keep(self, c) for c, name in zip(parsed, names, strict=True) if name is None
-        ]
+        pairs = [(e, c) for e, c, name in zip(entries, parsed, names, strict=True) if name is None]
+        good = [settings.keep(self, curve) for entry, curve in pairs if not entry.is_breach]
+        breaches = f", and {len(pairs) - len(good)} more breach a limit" * (len(pairs) > len(good))
         if len(good) < MIN_CURVES:
-            raise CurveError(f"teaching needs at least {MIN_CURVES} good curves, not {len(good)}")
+            raise CurveError(
+                f"teaching needs at least {MIN_CURVES} good curves, not {len(good)}{breaches}"
+            )
+        if breaches:
+            log.warning("%d curves are taught%s", len(good), breaches)
         reference, state = settings.fit(self, good), self._state
         if state.channels != reference.window.channels:
             self.reset()
@@ -436,19 +462,33 @@ class Detector(AnomalyDetector):
 
     def _warm_up(self, curve: Any, grid: Any, id_: str | None) -> tuple[Verdict, bool]:
         """As `update`, for `Fleet`. If it also gives True, `_end_warm_up` must be called next."""
-        parsed, id_ = parse(curve, grid), None if id_ is None else str(id_)
-        verdicts = steps.update(self._state, self, parsed, parsed.values[None], id_, defer_fit=True)
-        return verdicts[0], self._state.is_fit_due
+        return self._update(parse(curve, grid), id_, defer_fit=True), self._state.is_fit_due
+
+    def _update(self, curve: Curve, id_: str | None, defer_fit: bool = False) -> Verdict:
+        curve.units, id_ = self._units, None if id_ is None else str(id_)
+        return steps.update(self._state, self, curve, curve.values[None], id_, defer_fit)[0]
 
     def _end_warm_up(self) -> None:
         steps.end_warm_up(self._state, self)
 
     def _entry(self, curve: Curve) -> Entry:
-        return Entry(None, repeats.fingerprint(curve), settings.keep(self, curve))
+        table = curve.values[None]
+        found = self._bounds and first_breach(self._bounds, curve, table, measures.of(curve, table))
+        return Entry(
+            None, repeats.fingerprint(curve), settings.keep(self, curve), is_breach=bool(found)
+        )
 
     def _unit_test_skips(self) -> set[str]:
         return {"check_radically_disappearing_features"}  # it offers one sample, which is no curve
 
     @property
     def _mutable_attributes(self) -> set[str]:
-        return {"false_alarm_rate", "false_shift_rate", "adopt", "tolerance"}
+        return {
+            "false_alarm_rate",
+            "false_shift_rate",
+            "adopt",
+            "tolerance",
+            "limits",
+            "grid_unit",
+            "value_unit",
+        }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +28,7 @@ def plot_outlier(
     title: str,
     channel: str,
     ax: Axes | None,
+    limits: Iterable[float | None] = (),
 ) -> Axes:
     """Draw an outlier over its reference band."""
     if ax is None:
@@ -36,6 +37,8 @@ def plot_outlier(
     ax.fill_between(grid, lower, upper, color=_NORMAL, alpha=0.17, label="usual range")
     ax.plot(grid, evidence["median"], color=_NORMAL, linewidth=1, label="typical curve")
     ax.plot(grid, evidence["curve"], color=_OUTLIER, label="this curve")
+    if heights := [limit for limit in limits if limit is not None]:
+        ax.hlines(heights, *(region or (grid[0], grid[-1])), "black", "dashed", label="limit")
     if region:
         ax.axvspan(*region, color=_REGION, alpha=0.25, zorder=0, label="where it differs")
     # Channel names are the user's text, which a pair of dollar signs must not turn into a formula.

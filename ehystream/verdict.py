@@ -7,7 +7,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Status = Literal["warming", "normal", "outlier"]
-EventType = Literal["regime_change", "regime_pending", "drift", "shift", "shift_ended"]
+EventType = Literal[
+    "regime_change",
+    "regime_pending",
+    "drift",
+    "shift",
+    "shift_ended",
+    "channel_lost",
+    "channel_added",
+    "channel_erratic",
+    "limit_unused",
+]
 
 
 class Indices(NamedTuple):
@@ -64,6 +74,28 @@ class Evidence:
 
 
 @dataclass(frozen=True, slots=True)
+class Breach:
+    """A measure that is beyond its hand-set limit.
+
+    Attributes
+    ----------
+    measure
+        The measure's name.
+    value
+        Its value over the verdict's region, or None if the curve has no samples there.
+    lower
+        The lower limit, if there is one.
+    upper
+        The upper limit, if there is one.
+    """
+
+    measure: str
+    value: float | None
+    lower: float | None
+    upper: float | None
+
+
+@dataclass(frozen=True, slots=True)
 class Event:
     """A change that concerns many curves: of the machine, or of the reference.
 
@@ -79,6 +111,7 @@ class Event:
         For a "shift" and a "shift_ended", the number of the shift's episode. Its flags share it.
     channel
         For a "shift" or a "drift" with several or named channels, the one that has changed most.
+        For an event about a channel, that channel, or the first of several.
     region
         For a "shift" or a "drift", the first and last changed position, on the curves' own grid.
     evidence
@@ -102,7 +135,7 @@ class Verdict:
     ----------
     status
         "normal" or "outlier". It is "warming" until the detector has a reference, and the numbers
-        are then None.
+        are then None. A breach of a limit is an outlier even then.
     score
         Higher for stranger curves.
     threshold
@@ -127,6 +160,11 @@ class Verdict:
         For an outlier, the name of the labelled fault that it is like, if there is one.
     episode
         For an outlier, a number that the flags of one run of trouble share. It counts from 1.
+    measures
+        For each channel, its "peak", "minimum", "mean", "end", "area" and "duration", from the
+        curve's own samples and in its units. Channels without names are "0", "1" and so on.
+    breach
+        For an outlier of the kind "limit", the measure and its limits.
     """
 
     status: Status
@@ -142,6 +180,8 @@ class Verdict:
     events: tuple[Event, ...] = ()
     resembles: str | None = None
     episode: int | None = None
+    measures: dict[str, dict[str, float]] | None = None
+    breach: Breach | None = None
 
     @property
     def is_outlier(self) -> bool:
@@ -170,5 +210,11 @@ class Verdict:
             raise ValueError(f"only an outlier carries a curve to plot; this one is {self.status}")
         from ehystream.plotting import plot_outlier
 
-        title = f"{self.summary}\nscore {self.score:.3g}, threshold {self.threshold:.3g}"
-        return plot_outlier(asdict(self.evidence), self.region, title, self.channel or "", ax)
+        title, breach = self.summary or "", self.breach
+        if self.score is not None:
+            title += f"\nscore {self.score:.3g}, threshold {self.threshold:.3g}"
+        is_height = breach and breach.measure not in ("area", "duration")
+        limits = (breach.lower, breach.upper) if breach and is_height else ()
+        return plot_outlier(
+            asdict(self.evidence), self.region, title, self.channel or "", ax, limits
+        )

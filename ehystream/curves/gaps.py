@@ -41,7 +41,8 @@ def with_ends(curve: Curve, span: Span | None) -> Curve:
     grid = np.concatenate([head, grid, tail])
     values = np.pad(curve.values, [(0, 0), counts], constant_values=np.nan)
     known = np.isfinite(values).mean(axis=1) if curve.known is None else curve.known
-    return Curve(values, curve.names, grid, float(grid[-1] - grid[0]), True, known)
+    duration = float(grid[-1] - grid[0])
+    return Curve(values, curve.names, grid, duration, True, known, units=curve.units)
 
 
 def fill(values: Floats, positions: Floats, guide: Floats) -> Floats:
@@ -49,6 +50,9 @@ def fill(values: Floats, positions: Floats, guide: Floats) -> Floats:
     deviations = values - guide
     for row in deviations:
         known = ~np.isnan(row)
+        if not known.any():
+            row[:] = 0
+            continue
         padded = np.pad(row[known], END_SAMPLES // 2, mode="edge")
         smooth = np.convolve(padded, np.full(END_SAMPLES, 1 / END_SAMPLES), "valid")
         row[:] = np.interp(positions, positions[known], smooth)

@@ -1,6 +1,7 @@
 """Checks a curve as the user gives it, and brings it to one form."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -23,6 +24,23 @@ MAX_VALUE = 1e100  # values are clipped here, so that no sum or square overflows
 # as wide as long. Nobody records so few samples of so many channels.
 _NARROW = 6
 _BARE = np.ndarray, list, tuple
+_NUMBERS = tuple(map(str, range(MAX_CHANNELS)))
+
+
+class Units(Struct, frozen=True):
+    """What follows a number in a sentence: a space and its unit, or nothing.
+
+    `values` is by channel, and under the key "" for any other.
+    """
+
+    grid: str = ""
+    values: Mapping[str, str] = {}
+
+    @classmethod
+    def of(cls, grid: str, values: str | Mapping[str, str]) -> "Units":
+        """From the units themselves."""
+        named = values if isinstance(values, Mapping) else {"": values}
+        return cls(grid and f" {grid}", {key: unit and f" {unit}" for key, unit in named.items()})
 
 
 class Curve(Struct):
@@ -39,6 +57,7 @@ class Curve(Struct):
     has_gaps: bool
     known: Floats | None = None
     resampled: bool = False
+    units: Units = Units()
 
     @property
     def channels(self) -> Channels:
@@ -46,9 +65,20 @@ class Curve(Struct):
         return self.names, len(self.values)
 
     @property
+    def keys(self) -> tuple[str, ...]:
+        """The names of its channels, or else their numbers."""
+        return self.names or _NUMBERS[: len(self.values)]
+
+    @property
     def nbytes(self) -> int:
         """The size of its arrays."""
         return self.values.nbytes + (0 if self.grid is None else self.grid.nbytes)
+
+    def places(self) -> Floats:
+        """Where the samples lie, on its own grid."""
+        return (
+            np.linspace(0, self.duration, self.values.shape[1]) if self.grid is None else self.grid
+        )
 
     def positions(self) -> Floats:
         """Where the samples lie, from 0 to 1."""
@@ -61,8 +91,16 @@ class Curve(Struct):
         return positions * self.duration + (0.0 if self.grid is None else float(self.grid[0]))
 
 
+def keys_of(channels: Channels) -> tuple[str, ...]:
+    """The names of these channels, or else their numbers."""
+    return channels[0] or _NUMBERS[: channels[1]]
+
+
 def parse(curve: Any, grid: Any = None) -> Curve:
-    """Accept a sequence, a (channels, samples) array, a frame, or a mapping of either kind."""
+    """Accept a sequence, a (channels, samples) array, a frame, or a mapping of either kind.
+
+    A channel without samples is left out, and the others are then named if they were not.
+    """
     names, is_bare = None, isinstance(curve, _BARE)
     if not is_bare:
         curve, names, grid = _from_named(curve, grid)
@@ -85,10 +123,12 @@ def parse(curve: Any, grid: Any = None) -> Curve:
     if not _within_range(values):
         known = np.isfinite(values)
         counts = known.sum(axis=1)
-        if counts.min() < MIN_SAMPLES:
-            emptiest = int(counts.argmin())
-            name = names[emptiest] if names else emptiest
-            raise CurveError(f"channel {name!r} has only {counts.min()} of {samples} samples")
+        if counts.max() < MIN_SAMPLES:
+            name = names[0] if names else 0
+            raise CurveError(f"channel {name!r} has only {counts[0]} of {samples} samples")
+        if not (is_alive := counts >= MIN_SAMPLES).all():
+            names = tuple(compress(keys_of((names, channels)), is_alive))
+            values, known, counts = values[is_alive], known[is_alive], counts[is_alive]
         values = np.where(known, values.clip(-MAX_VALUE, MAX_VALUE), np.nan)
         shares = None if known.all() else counts / samples
     if grid is None:
@@ -102,7 +142,7 @@ def parse_all(
     channels: Channels | None,
     grids: Iterable[Any] | None = None,
 ) -> list[Curve]:
-    """Parse curves that must all have these `channels` (names and count), or else the first's."""
+    """Parse curves that must all go with these `channels`, or else with the first's."""
     parsed: list[Curve] = []
     curves = list(frames.rows(curves))
     grids = [None] * len(curves) if grids is None else list(grids)
@@ -112,7 +152,7 @@ def parse_all(
         try:
             curve = parse(given, grid)
             channels = channels or curve.channels
-            require_same_channels(curve, *channels)
+            require_known_channels(curve, *channels)
         except CurveError as error:
             raise CurveError(f"curve {len(parsed)}: {error}") from None
         parsed.append(curve)
@@ -134,9 +174,11 @@ def stack(curves: Any) -> Floats | None:
     return table.reshape(len(table), -1, table.shape[-1])
 
 
-def require_same_channels(curve: Curve, names: tuple[str, ...] | None, count: int) -> None:
-    """Refuse a curve whose channels are not those of its sensor's earlier curves."""
-    if curve.names != names or len(curve.values) != count:
+def require_known_channels(curve: Curve, names: tuple[str, ...] | None, count: int) -> None:
+    """Refuse a curve of which it cannot be told that any channel is one of its sensor's."""
+    if curve.names == names and len(curve.values) == count:
+        return
+    if not (curve.names or names) or set(curve.keys).isdisjoint(keys_of((names, count))):
         given = curve.names or f"{len(curve.values)} unnamed"
         raise CurveError(
             f"the curve's channels are {given}, but earlier curves had "
@@ -177,6 +219,8 @@ def _from_mapping(curve: Mapping[Any, Any], grid: Any) -> tuple[Any, tuple[str, 
         return [samples[place] for place in order], None, grid
     keys = sorted(curve, key=str)
     channels = [as_floats(curve[key], f"channel {key!r}") for key in keys]
+    filled = [place for place, row in enumerate(channels) if row.size] or range(len(keys))
+    keys, channels = [keys[i] for i in filled], [channels[i] for i in filled]
     for key, row in zip(keys, channels, strict=True):
         if row.ndim != 1:
             raise CurveError(f"channel {key!r} must be a flat sequence of numbers")

@@ -55,11 +55,13 @@ class Layout(Struct):
     def place(self, curve: Curve, typical: Floats | None = None) -> Floats:
         """The curve at these positions. Gaps follow the `typical` curve, where there is one."""
         values, points = curve.values, len(self.positions)
-        if self.holds(curve) or (curve.resampled and values.shape[1] == points):
+        if self.holds(curve):
             return values
         own = curve.positions()
         if curve.has_gaps:
             values = gaps.fill(values, own, self._guide(typical, own))
+        if curve.resampled and values.shape[1] == points:
+            return values
         if not self.verbatim or THINNING * len(own) > points:
             return _cell_means(values, own, self.positions)
         if _same(own, self.positions):

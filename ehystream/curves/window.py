@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from ehystream.curves import gaps
-from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats
+from ehystream.curves.channels import common, conform
+from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats, keys_of
 from ehystream.curves.resampling import Layout
 from ehystream.kernels.addresses import (
     Block32,
@@ -89,24 +91,28 @@ class Window(Struct):
     def of(cls, curves: list[Curve], max_points: int, capacity: int) -> "Window":
         """A window that holds these curves, centred and scaled for them."""
         layout = Layout.choose(curves, max_points)
-        curves = [gaps.with_ends(curve, layout.span) for curve in curves]
+        channels = common(curves)
+        curves = [gaps.with_ends(conform(curve, channels), layout.span) for curve in curves]
+        known = np.array([np.ones(channels[1]) if c.known is None else c.known for c in curves])
         table = np.array([layout.place(curve) for curve in curves])
         if not layout.verbatim or any(c.has_gaps or c.grid is not None for c in curves):
-            typical = medians(table)
+            typical = medians(_with_absent(table, known > 0))
             table = np.array([layout.place(curve, typical) for curve in curves])
-        ring, resolution, flicker = Ring.of(table, capacity)
+        ring, resolution, flicker = Ring.of(_with_absent(table, known > 0), capacity)
         durations = np.ones(capacity)
         durations[: len(curves)] = [curve.duration for curve in curves]
-        whole = np.ones(len(flicker))
-        known = medians(np.array([whole if c.known is None else c.known for c in curves]))
-        return cls(
-            curves[0].names, layout, ring, durations, resolution, flicker, len(curves), known
-        )
+        known = medians(np.where(known > 0, known, 1.0))
+        return cls(channels[0], layout, ring, durations, resolution, flicker, len(curves), known)
 
     @property
     def channels(self) -> Channels:
         """The names and the number of its channels."""
         return self.names, len(self.resolution)
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The names of its channels, or else their numbers."""
+        return keys_of(self.channels)
 
     @property
     def capacity(self) -> int:
@@ -147,25 +153,27 @@ class Window(Struct):
         """The members' slots, the oldest first."""
         return np.arange(self.added - self.size, self.added) % self.capacity
 
-    def channel_name(self, channel: int) -> str | None:
-        """What messages call a channel. The only one needs no name."""
-        if self.names:
-            return self.names[channel]
-        return str(channel) if len(self.resolution) > 1 else None
+    def whole(self, curve: Curve) -> Curve:
+        """A curve with the window's channels, and with gaps for any missing ends."""
+        return gaps.with_ends(conform(curve, self.channels), self.layout.span)
 
     def place(self, curve: Curve) -> Floats:
-        """A curve at the window's positions. Gaps follow the member that is most like it."""
+        """A curve at the window's positions. Gaps follow the member that is most like it.
+
+        A channel that the curve lacks is that member's.
+        """
         layout, ring = self.layout, self.ring
+        curve = conform(curve, self.channels)
         placed = layout.place(curve, ring.origin)
         if not curve.has_gaps and (placed is curve.values or not layout.verbatim):
             return placed
-        return layout.place(
-            curve, self.member(int(self.distances(placed, self._seen(curve)).argmin()))
-        )
+        nearest = self.member(int(self.distances(placed, self._seen(curve)).argmin()))
+        placed = layout.place(curve, nearest)
+        return placed if curve.known is None else np.where(curve.known[:, None], placed, nearest)
 
     def placed(self, curve: Curve) -> Curve:
         """A copy of a curve at the window's positions, on its own grid."""
-        curve = gaps.with_ends(curve, self.layout.span)
+        curve = self.whole(curve)
         grid = None if curve.grid is None else curve.locate(self.layout.positions)
         return Curve(self.place(curve).copy(), self.names, grid, curve.duration, False, None, True)
 
@@ -178,6 +186,10 @@ class Window(Struct):
         grid = None if self.layout.even else self.layout.positions * duration
         return Curve(placed, self.names, grid, duration, False, None, True)
 
+    def as_given(self, placed: Curve) -> Curve:
+        """A placed curve to fit to. If curves are held as they came, it is like any other."""
+        return replace(placed, resampled=not self.layout.verbatim)
+
     def distances(self, placed: Floats, seen: NDArray[np.bool_] | None = None) -> Samples:
         """Each member's mean gap to a (channels, points) curve, in units, at the points `seen`."""
         ring = self.ring
@@ -189,7 +201,7 @@ class Window(Struct):
 
     def slots_of(self, curve: Curve) -> list[int]:
         """The slots that hold this very curve. Resampling may have changed it by a little."""
-        whole = gaps.with_ends(curve, self.layout.span)
+        whole = self.whole(curve)
         distances = self.distances(self.place(whole), self._seen(whole) if whole.has_gaps else None)
         bound = SAME_CURVE * np.partition(distances, self.size // 8)[self.size // 8]
         slots: list[int] = np.flatnonzero(distances < bound).tolist()
@@ -208,10 +220,12 @@ class Window(Struct):
             expected = len(self.layout.positions) * min(curve.duration / (end - start), 1.0)
             sampled = len(curve.grid) / expected
         if self.known is None:
-            self.known = np.ones(len(self.flicker)) if curve.known is None else curve.known
+            self.known = np.ones(len(self.flicker))
+            if curve.known is not None:
+                self.known = np.where(curve.known > 0, curve.known, 1.0)
         if curve.known is None:
             return 0, sampled
-        shares = curve.known / self.known
+        shares = np.where(curve.known > 0, curve.known / self.known, 1.0)  # a dead one is reported
         return int(shares.argmin()), sampled * float(shares.min())
 
     def advance(self, count: int, duration: float) -> None:
@@ -236,6 +250,14 @@ class Window(Struct):
         self.ring.samples[:] = exact - shift[:, :, None]
         self.ring.origin[:] += shift * self.ring.unit[:, None]
         return bool(shift.any())
+
+
+def _with_absent(table: Floats, is_present: NDArray[np.bool_]) -> Floats:
+    """Give each curve that lacks a channel that of another curve."""
+    for c in np.flatnonzero(~is_present.all(axis=0)):
+        lacking = np.flatnonzero(~is_present[:, c])
+        table[lacking, c] = table[np.resize(np.flatnonzero(is_present[:, c]), len(lacking)), c]
+    return table
 
 
 def _aligned_zeros(shape: tuple[int, ...]) -> Samples:

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
-from ehystream.explain.reasons import locate
+from ehystream.explain.reasons import apart, locate, name_channel, unit_of
 from ehystream.verdict import Evidence
 
 KINDS = LEVEL, GAIN, ROUGHNESS, STRETCH, DURATION = (
@@ -157,19 +157,20 @@ def account(
     change: Change, before: Baseline, after: Average, window: Window, like: Curve
 ) -> Account:
     """Tell a change, with places on the grid of a curve `like` the changed ones."""
-    c, old = change.channel, before.average
+    c, old, like = change.channel, before.average, window.whole(like)
+    unit = unit_of(like, c, change.kind)
     grid = replace(like, duration=float(np.exp(after.duration))).locate(window.layout.positions)
-    region, where = locate(grid.tolist(), change.first, change.last)
-    subject, predicate = _words(change, where)
+    region, where = locate(grid.tolist(), change.first, change.last, like.units.grid)
+    subject, predicate = _words(change, where, unit)
     if change.kind == DURATION:
-        figures = _figures("duration", np.exp(after.duration), np.exp(old.duration))
+        figures = _figures("duration", unit, np.exp(after.duration), np.exp(old.duration))
     elif change.kind == LEVEL:
-        figures = _figures("mean", after.curve[c].mean(), old.curve[c].mean())
+        figures = _figures("mean", unit, after.curve[c].mean(), old.curve[c].mean())
     elif change.kind != ROUGHNESS and change.first <= old.curve[c].argmax() <= change.last:
-        figures = _figures("peak", after.peak[c], old.peak[c])
+        figures = _figures("peak", unit, after.peak[c], old.peak[c])
     else:
         figures = ""
-    channel = window.channel_name(c)
+    channel = name_channel(like, c)
     if channel is not None and change.kind != DURATION:
         subject = f"in channel {channel!r}, {subject}"
     lower, upper = before.band[:, c].tolist()
@@ -179,24 +180,22 @@ def account(
     )
 
 
-def _words(change: Change, where: str) -> tuple[str, str]:
+def _words(change: Change, where: str, unit: str) -> tuple[str, str]:
     size, is_up = abs(change.size), change.size > 0
     share = f"{size:.0%}" if size >= 0.0195 else f"{100 * size:.2g}%"
     side = "higher" if is_up else "lower"
     return {
-        LEVEL: ("the level", f"{size:.3g} {side}"),
+        LEVEL: ("the level", f"{size:.3g}{unit} {side}"),
         GAIN: ("the swing", f"{share} {'wider' if is_up else 'narrower'}"),
         ROUGHNESS: ("the curve", f"{share} {'rougher' if is_up else 'smoother'}"),
-        STRETCH: ("the curve", f"up to {size:.3g} {side}{where}"),
+        STRETCH: ("the curve", f"up to {size:.3g}{unit} {side}{where}"),
         DURATION: ("the cycle", f"{share} {'longer' if is_up else 'shorter'}"),
     }[change.kind]
 
 
-def _figures(name: str, now: float, usual: float) -> str:
-    """A sentence, with digits enough to tell the two apart."""
-    digits = next((n for n in range(3, 10) if f"{now:.{n - 1}g}" != f"{usual:.{n - 1}g}"), 3)
-    digits = max(digits, min(len(f"{max(abs(now), abs(usual)):.0f}"), 9))
-    return f" The {name} is {now:.{digits}g}, where {usual:.{digits}g} was usual."
+def _figures(name: str, unit: str, now: float, usual: float) -> str:
+    new, old = apart(now, usual)
+    return f" The {name} is {new}{unit}, where {old}{unit} was usual."
 
 
 def _split(gaps: Floats, usual: Floats, is_flat: Any) -> tuple[Floats, Floats, Floats]:

@@ -25,36 +25,38 @@ def explain(
     places: list[float] = grid.tolist()
 
     if usual_duration is None:
-        kind, text = _describe(cause.kind, cause.figure, curve.duration)
-        region, where = locate(places, cause.first, cause.last)
+        kind, text = _describe(cause.kind, cause.figure, curve, channel)
+        region, where = locate(places, cause.first, cause.last, curve.units.grid)
         text += where
     else:
         ratio = curve.duration / usual_duration
         start = places[0] + (usual_duration if ratio > 1 else 0)
         kind, region = "duration", _rounded(start, places[-1], places)
         text = (
-            f"{'runs long' if ratio > 1 else 'ends early'}: lasts {curve.duration:.4g} "
-            f"where {usual_duration:.4g} is usual ({ratio - 1:+.0%})"
+            f"{'runs long' if ratio > 1 else 'ends early'}: "
+            f"lasts {curve.duration:.4g}{curve.units.grid} "
+            f"where {usual_duration:.4g}{curve.units.grid} is usual ({ratio - 1:+.0%})"
         )
 
-    if curve.names or len(placed) > 1:
-        verdict.channel = curve.names[channel] if curve.names else str(channel)
+    verdict.channel = name_channel(curve, channel)
     verdict.status, verdict.kind = "outlier", kind
     verdict.region = region
     verdict.summary = f"{_subject(verdict)} {text}."
     if len(places) > EVIDENCE_POINTS:
-        shown = _telling_points(values - band[1])
+        shown = telling_points(values - band[1])
         places, values, band = grid[shown].tolist(), values[shown], band[:, shown]
     verdict.evidence = Evidence(places, values.tolist(), *band.tolist())
 
 
-def locate(places: list[float], first: int, last: int) -> tuple[tuple[float, float], str]:
+def locate(
+    places: list[float], first: int, last: int, unit: str
+) -> tuple[tuple[float, float], str]:
     """The region from one point to another, and the words for it unless it is the whole curve."""
     # A position stands for its cell, which reaches halfway to each neighbour.
     start = (places[max(first - 1, 0)] + places[first]) / 2
     end = (places[last] + places[min(last + 1, len(places) - 1)]) / 2
     digits, is_whole = _decimals(places), last - first + 1 == len(places)
-    words = "" if is_whole else f" between {start:.{digits}f} and {end:.{digits}f}"
+    words = "" if is_whole else f" between {start:.{digits}f} and {end:.{digits}f}{unit}"
     return _rounded(start, end, places), words
 
 
@@ -84,32 +86,54 @@ def explain_resemblance(verdict: Verdict, name: str | None) -> None:
         verdict.summary = f"{verdict.summary} It resembles the labelled fault {name!r}."
 
 
+def name_channel(curve: Curve, channel: int) -> str | None:
+    """What messages call a channel. The only one needs no name."""
+    return curve.keys[channel] if curve.names or len(curve.values) > 1 else None
+
+
+def unit_of(curve: Curve, channel: int, measure: str = "") -> str:
+    """What follows a value of this channel in a sentence, or one of its measures."""
+    grid, values = curve.units.grid, curve.units.values
+    unit = values.get(curve.keys[channel], values.get("", ""))
+    if measure == "area":
+        return f"{unit}·{grid.strip()}" if unit and grid else ""
+    return grid if measure == "duration" else unit
+
+
+def apart(*numbers: float) -> list[str]:
+    """Numbers with digits enough to tell them apart, and at least three."""
+    enough = (n for n in range(3, 12) if len({f"{x:.{n - 1}g}" for x in numbers}) == len(numbers))
+    digits = max(next(enough, 3), min(len(f"{max(map(abs, numbers)):.0f}"), 9))
+    return [f"{number:.{digits}g}" for number in numbers]
+
+
 def _subject(verdict: Verdict) -> str:
     return "The curve" if verdict.channel is None else f"Channel {verdict.channel!r}"
 
 
-def _describe(kind: int, figure: float, duration: float) -> tuple[str, str]:
+def _describe(kind: int, figure: float, curve: Curve, channel: int) -> tuple[str, str]:
+    unit, lag = unit_of(curve, channel), f"{abs(figure) * curve.duration:.3g}{curve.units.grid}"
     side = "above" if figure > 0 else "below"
     match kind:
         case diagnosis.STUCK:
-            return "stuck", f"is stuck at {figure:.4g}"
+            return "stuck", f"is stuck at {figure:.4g}{unit}"
         case diagnosis.AMPLITUDE:
             return "amplitude", f"swings {figure:.2f} times as far as usual"
         case diagnosis.LEVEL:
-            return "level", f"lies {abs(figure):.3g} {side} its usual level"
+            return "level", f"lies {abs(figure):.3g}{unit} {side} its usual level"
         case diagnosis.ROUGHNESS if figure > 1:
             return "roughness", f"is {figure:.1f} times as rough as usual"
         case diagnosis.ROUGHNESS:
             return "roughness", f"is {1 / figure:.1f} times as smooth as usual"
         case diagnosis.TIMING:
             when = "late" if figure > 0 else "early"
-            return when, f"is shifted in time: it comes {abs(figure) * duration:.3g} {when}"
+            return when, f"is shifted in time: it comes {lag} {when}"
         case diagnosis.SPIKE:
-            return "spike", f"spikes {abs(figure):.3g} {side} its usual value"
-    return "shape", f"runs up to {abs(figure):.3g} {side} its usual shape"
+            return "spike", f"spikes {abs(figure):.3g}{unit} {side} its usual value"
+    return "shape", f"runs up to {abs(figure):.3g}{unit} {side} its usual shape"
 
 
-def _telling_points(deviations: Floats) -> list[int]:
+def telling_points(deviations: Floats) -> list[int]:
     """EVIDENCE_POINTS indices: in each stretch, the one that deviates most."""
     stretches = np.array_split(np.arange(len(deviations)), EVIDENCE_POINTS)
     return [int(points[np.abs(deviations[points]).argmax()]) for points in stretches]

@@ -9,8 +9,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ehystream.curves.gaps import with_ends
-from ehystream.curves.parsing import Curve, Floats, require_same_channels
+from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.drift import Drift
 from ehystream.verdict import Indices, Verdict
@@ -114,6 +113,9 @@ class Reference(ABC):
     def refresh(self) -> None:
         """Estimate anew, and schedule the next refresh."""
 
+    def note_fault(self, curve: Curve, mode: Mode) -> None:  # noqa: B027
+        """Count the curve that was tried last as a fault in the stream, whatever its score."""
+
     def leave(self) -> None:
         """Drop what may be out of date when it is next used."""
         self.use_examples([])
@@ -126,9 +128,9 @@ class Reference(ABC):
     def _resample(self, curve: Curve, table: Floats, learn: bool) -> tuple[Curve, Floats]:
         """The curve with any missing ends, and as much of the table as can be judged in one go."""
         window = self.window
-        require_same_channels(curve, window.names, len(window.resolution))
-        if not window.layout.holds(curve):
-            whole = with_ends(curve, window.layout.span)
+        is_usual = curve.names == window.names and len(curve.values) == len(window.resolution)
+        if not (is_usual and window.layout.holds(curve)):
+            whole = window.whole(curve)
             placed = window.place(whole)
             if placed is not curve.values:
                 return whole, placed[None]

@@ -45,7 +45,7 @@ def plain_history(history: History) -> schema.History:
 
     def entry(e: Entry) -> schema.Entry:
         curve = e.curve if isinstance(e.curve, int) else plain(e.curve)
-        return schema.Entry(e.id, e.fingerprint, curve, e.score, e.episode)
+        return schema.Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach)
 
     curves, flags = list(map(entry, history.curves)), list(map(entry, history.flags))
     shifts = [schema.PastShift(*astuple(shift)) for shift in history.shifts]
@@ -59,7 +59,7 @@ def live_history(stored: schema.History, added: int) -> History:
         if isinstance(e.curve, int) and e.curve >= added:
             raise ENVELOPE.damaged("a recent curve is not in its window")
         curve = e.curve if isinstance(e.curve, int) else live(e.curve)
-        return Entry(e.id, e.fingerprint, curve, e.score, e.episode)
+        return Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach)
 
     curves, flags = list(map(entry, stored.curves)), list(map(entry, stored.flags))
     shifts = [PastShift(*astuple(shift)) for shift in stored.shifts]

@@ -15,6 +15,7 @@ from ehystream.storage.envelope import Envelope
 ENVELOPE = Envelope("detector snapshot", b"EHYD", 3)
 
 Count = Annotated[int, Meta(ge=0)]
+Range = tuple[float | None, float | None]
 # Stored as [dtype, shape, little-endian bytes].
 Array: TypeAlias = np.ndarray[Any, Any]
 
@@ -33,6 +34,9 @@ class Settings(_Stored):
     adopt: str
     tolerance: float | dict[str, float] = 0.0
     false_shift_rate: float = 1e-5
+    limits: dict[str, Range | dict[str, Range]] | None = None
+    grid_unit: str = ""
+    value_unit: str | dict[str, str] = ""
 
 
 class Curve(_Stored):
@@ -157,6 +161,7 @@ class Entry(_Stored, array_like=True):
     curve: Curve | Count
     score: float | None
     episode: int | None
+    is_breach: bool = False
 
 
 class History(_Stored):
@@ -193,3 +198,6 @@ class Snapshot(_Stored):
     seen: Count
     refreshes: Count
     shift: Shift | None = None
+    odd_channels: dict[str, int] = {}
+    newcomers: list[Curve] = []
+    unused_limits: list[str] = []

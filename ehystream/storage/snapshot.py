@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import astuple
 
+from ehystream.curves import limits
 from ehystream.methods import METHODS
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Example, Reference
@@ -22,9 +23,8 @@ from ehystream.verdict import Verdict
 def dump(parameters: dict[str, Any], state: State) -> bytes:
     """Write a snapshot of a detector with these settings and this state."""
     run, last = state.run, state.last
-    tolerance = parameters["tolerance"]
-    if isinstance(tolerance, Mapping):
-        parameters = parameters | {"tolerance": dict(tolerance)}
+    parameters = {k: dict(v) if isinstance(v, Mapping) else v for k, v in parameters.items()}
+    parameters["limits"] = parameters["limits"] and limits.plain(parameters["limits"])
     stored = schema.Snapshot(
         schema.Settings(**parameters),
         _stored_reference(state.reference) if state.reference else None,
@@ -42,6 +42,9 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         state.seen,
         state.refreshes,
         schema.Shift(*astuple(state.shift)) if state.shift else None,
+        state.odd_channels,
+        list(map(curves.plain, state.newcomers)),
+        state.unused_limits,
     )
     return ENVELOPE.wrap(msgspec.msgpack.encode(stored, enc_hook=arrays.encode))
 
@@ -73,13 +76,13 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         stored.frozen,
         stored.seen,
         stored.refreshes,
+        odd_channels=stored.odd_channels,
+        newcomers=list(map(curves.live, stored.newcomers)),
+        unused_limits=stored.unused_limits,
     )
     state.run.predates_shifts &= state.run.is_burst
     if stored.shift:
         state.shift = _live_shift(stored.shift, state)
-    channels = {curve.channels for curve in state.warmup + state.run.curves}
-    if (channels | {setup.window.channels for setup in state.setups}) - {state.channels}:
-        raise ENVELOPE.damaged("its curves differ in their channels")
     return parameters, state
 
 
@@ -119,8 +122,6 @@ def _live_reference(stored: schema.Reference, examples: list[Example]) -> Refere
     if stored.method not in METHODS:
         raise ENVELOPE.newer(f"it uses the method {stored.method!r:.80}")
     method, window = METHODS[stored.method], windows.live(stored.window)
-    if any(example.curve.channels != window.channels for example in examples):
-        raise ENVELOPE.damaged("its examples have other channels than its window")
     if not 1 <= stored.until_refresh <= window.capacity:
         raise ENVELOPE.damaged(f"its next refresh is {stored.until_refresh} curves away")
     cache = stored.cache.arrays if stored.cache and stored.cache.version == method.VERSION else None

@@ -57,6 +57,8 @@ def accept(state: State, settings: Settings) -> bool:
             approve(state)
         return has_drifted
     curves = run.curves[-shift.length :] if shift else run.curves
+    if len(curves) < FIRST_SIGNS:  # all the others are known to be faults
+        return False
     if run.is_going_on and (earlier := _recognise(state, settings, RECOGNITION_CURVES)):
         state.switch_to(earlier)
         approve(state)

@@ -20,6 +20,7 @@ class Entry(Struct, gc=False):
         curve: The curve at the window's positions, or else its number in the window's count.
         score: For a flag, its score.
         episode: For a flag, the number of its episode.
+        is_breach: Whether it breached a limit.
     """
 
     id: str | None
@@ -27,6 +28,7 @@ class Entry(Struct, gc=False):
     curve: Curve | int
     score: float | None = None
     episode: int | None = None
+    is_breach: bool = False
 
 
 class History(Struct):

@@ -1,9 +1,11 @@
 """An operator's answers: which curves are faults, and which are good."""
 
+import logging
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ehystream.curves.channels import conform
 from ehystream.curves.parsing import Curve
 from ehystream.errors import LabelError
 from ehystream.methods.interface import Example
@@ -12,6 +14,8 @@ from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, RECENT_SHIFTS,
 from ehystream.stream.policies import Policy
 from ehystream.stream.settings import Settings
 from ehystream.stream.state import State
+
+log = logging.getLogger("ehystream")
 
 MAX_FAULTS, MAX_GOOD = 64, 32  # examples: each takes the room of two curves of the window
 MAX_NAME_LENGTH = 256
@@ -78,6 +82,9 @@ def apply(state: State, settings: Settings, answers: Sequence[tuple[Entry, str |
     for entry, name in answers:
         curve = entry.curve
         assert isinstance(curve, Curve)  # flags, and entries that were found, hold their own
+        if entry.is_breach and name is None:
+            log.warning("a curve that breaches a limit does not become normal by an answer")
+            continue
         kept = [example for example in state.examples if example.fingerprint != entry.fingerprint]
         state.examples = _bounded([*kept, Example(curve, entry.fingerprint, name)])
         if name is not None:
@@ -108,11 +115,11 @@ def _bounded(examples: list[Example]) -> list[Example]:
     group = [example for example in examples if (example.name is None) == is_good]
     if len(group) <= (MAX_GOOD if is_good else MAX_FAULTS):
         return examples
-    even = np.linspace(0, 1, _COMPARED_POINTS)
+    even, channels = np.linspace(0, 1, _COMPARED_POINTS), group[-1].curve.channels
     table = np.array(
         [
-            [np.interp(even, e.curve.positions(), np.nan_to_num(row)) for row in e.curve.values]
-            for e in group
+            [np.interp(even, curve.positions(), np.nan_to_num(row)) for row in curve.values]
+            for curve in (conform(example.curve, channels) for example in group)
         ]
     )
     table -= table.mean(axis=0)

@@ -71,7 +71,7 @@ class Selective(Policy):
         elif settings.false_shift_rate:
             verdict.events += shifting.look(state, settings, reference, curve, verdict)
         reference.monitor.is_signalling = False
-        if verdict.resembles is None:
+        if not shifting.is_known(verdict):
             verdict.events += changes.follow(state, settings, flagged)
         if not (state.run.balance or state.shift):
             reference.calibrate(state.run.scores or ())
@@ -99,12 +99,12 @@ def _add_to_run(
 ) -> None:
     flagged = verdict.is_outlier
     counts = flagged and verdict.kind != "missing" and arrival != "repeat" and state.is_learning
-    if verdict.resembles is None:
+    if not shifting.is_known(verdict):
         score = verdict.score if counts else None
         state.run.add(keep(settings, curve), flagged, score, settings.false_alarm_rate)
         return
     state.run.discount_known_fault()
-    if counts and verdict.score and arrival == "first":
+    if counts and verdict.score and arrival == "first" and not verdict.breach:
         reference.calibrate([verdict.score])  # it may be a false alarm, until an answer says not
 
 

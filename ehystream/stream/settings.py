@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Protocol
 
-from ehystream.curves.parsing import Channels, Curve
+from ehystream.curves.limits import Bound
+from ehystream.curves.limits import parse as parse_limits
+from ehystream.curves.parsing import Channels, Curve, keys_of
 from ehystream.curves.resampling import compact_copy
 from ehystream.methods import METHODS
 from ehystream.methods.interface import MIN_CURVES, Reference
 
 MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
 MAX_SHIFT_RATE = 0.01  # at a higher one, a sensor would seldom be out of a shift and learn
+MAX_TEXT = 256
 
 _CHOICES = {"method": tuple(METHODS), "adopt": ("auto", "manual")}
 
@@ -32,6 +35,8 @@ class Settings(Protocol):
     @property
     def adopt(self) -> str: ...
     @property
+    def _bounds(self) -> tuple[Bound, ...]: ...
+    @property
     def tolerance(self) -> float | Mapping[str, float]: ...
 
 
@@ -47,7 +52,7 @@ def keep(settings: Settings, curve: Curve) -> Curve:
 
 def tolerances(tolerance: float | Mapping[str, float], channels: Channels) -> list[float]:
     """The setting's value for each of these channels."""
-    names = channels[0] or map(str, range(channels[1]))
+    names = keys_of(channels)
     return [tolerance.get(n, 0.0) if isinstance(tolerance, Mapping) else tolerance for n in names]
 
 
@@ -76,5 +81,15 @@ def check(name: str, value: Any) -> None:
                     "tolerance must be a number that is not negative, or a mapping of channel name "
                     f"to such a number, not {value!r:.200}"
                 )
+    elif name == "limits":
+        parse_limits(value)
+    elif name in ("grid_unit", "value_unit"):
+        units = value if isinstance(value, Mapping) and name == "value_unit" else {"": value}
+        if not all(
+            isinstance(t, str) and len(t) <= MAX_TEXT for pair in units.items() for t in pair
+        ):
+            raise ValueError(
+                f"{name} must be text of at most {MAX_TEXT} characters, not {value!r:.200}"
+            )
     elif name in _CHOICES and value not in _CHOICES[name]:
         raise ValueError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r}")

@@ -87,7 +87,7 @@ def follow(
     assert shift
     monitor.aside.clear()  # the run holds these curves
     z = MAX_Z * flagged if is_repeat else monitor.scores(Signal(shift.chart, shift.sign), 1).item()
-    shift.add(z, flagged, verdict.resembles is not None, monitor.wander(shift.chart))
+    shift.add(z, flagged, is_known(verdict), monitor.wander(shift.chart))
     if shift.back < BACK or state.history.pause <= EPISODE_PAUSE:
         return ()
     if not is_repeat and (signals := monitor.signals(shift.returned)):  # it has turned into another
@@ -107,6 +107,11 @@ def follow(
     lasted = shift.length - len(returned)
     summary = f"The curves are as they were before the shift, which lasted about {lasted} curves."
     return (Event("shift_ended", summary, episode=shift.episode),)
+
+
+def is_known(verdict: Verdict) -> bool:
+    """Whether a flag is known to be a fault, and so is no sign of a new set-up."""
+    return verdict.resembles is not None or verdict.breach is not None
 
 
 def end(state: State, reference: CalibratedReference) -> None:
@@ -157,8 +162,10 @@ def _is_wear(reference: CalibratedReference, signal: Signal) -> bool:
 def _average(window: Window, curves: list[Curve]) -> Average:
     table = np.array([window.placed(curve).values for curve in curves])
     apart = (np.abs(table - medians(table)) / window.ring.unit[:, None]).mean(axis=(1, 2))
-    kept = apart <= WILD * np.quantile(apart, 0.75)
-    return Average.of(window, table[kept], np.array([curve.duration for curve in curves])[kept])
+    durations = np.array([curve.duration for curve in curves])
+    longer = np.abs(np.log(durations / np.median(durations)))
+    kept = (apart <= WILD * np.quantile(apart, 0.75)) & (longer <= WILD * np.quantile(longer, 0.75))
+    return Average.of(window, table[kept], durations[kept])
 
 
 def _beyond_tolerance(
@@ -244,12 +251,12 @@ def _unlearn(state: State, reference: CalibratedReference, since: int) -> None:
 
 
 def _hold(state: State, window: Window, earlier: list[Curve]) -> None:
-    """Let the run hold those of the shift's curves that came before it, but for labelled faults."""
+    """Let the run hold those of the shift's curves that came before it, but for known faults."""
     faults = [window.place(example.curve) for example in state.examples if example.name]
+    breaches = (entry.curve for entry in state.history.flags if entry.is_breach)
+    faults += [curve.values for curve in breaches if isinstance(curve, Curve)]
     earlier = [c for c in earlier if not any(np.array_equal(c.values, f) for f in faults)]
-    for curve in earlier:  # where a window holds curves as they came, they are like any others
-        curve.resampled &= not window.layout.verbatim
-    state.run.curves[:0] = earlier
+    state.run.curves[:0] = map(window.as_given, earlier)
 
 
 def _past(episode: int, change: Change, window: Window) -> PastShift:

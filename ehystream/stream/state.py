@@ -28,6 +28,9 @@ class State(Struct):
         refreshes: How often the estimates have been made.
         is_fit_due: Whether the warm-up is complete, and its reference is yet to be fitted.
         shift: The shift in progress.
+        odd_channels: For each channel that was reported lost or added, when it last was so.
+        newcomers: The good curves since one came with other channels than the reference has.
+        unused_limits: The channels that a limit names, and that were reported as unknown.
     """
 
     reference: Reference | None = None
@@ -42,6 +45,9 @@ class State(Struct):
     refreshes: int = 0
     is_fit_due: bool = False
     shift: Shift | None = None
+    odd_channels: dict[str, int] = {}
+    newcomers: list[Curve] = []
+    unused_limits: list[str] = []
 
     @property
     def is_learning(self) -> bool:
@@ -86,4 +92,11 @@ class State(Struct):
         known = [*self.setups, self.reference]
         self.setups = [setup for setup in known if setup and setup is not reference][-MAX_SETUPS:]
         self.reference, self.warmup, self.run, self.last = reference, [], Run(), None
+        self.newcomers = []
         self.refreshes += reference is not None
+
+    def replace_reference(self, reference: Reference) -> None:
+        """Judge the present set-up against another reference."""
+        setups = self.setups
+        self.switch_to(reference)
+        self.setups = setups

@@ -4,10 +4,12 @@ from copy import copy
 
 from msgspec.structs import replace
 
-from ehystream.curves.parsing import Curve, Floats, require_same_channels
-from ehystream.methods.interface import Mode
-from ehystream.stream import policies, repeats, tolerance
+from ehystream.curves import limits, measures
+from ehystream.curves.parsing import Curve, Floats, require_known_channels
+from ehystream.methods.interface import Mode, Reference
+from ehystream.stream import breaching, channel_changes, policies, repeats, tolerance
 from ehystream.stream.history import RECENT_CURVES, Entry
+from ehystream.stream.policies import Policy
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.settings import Settings, fit, keep
 from ehystream.stream.state import State
@@ -26,56 +28,102 @@ def update(
 
     With `defer_fit`, a warm-up's last curve leaves a state that `end_warm_up` must see next.
     """
-    reference, rate = state.reference, settings.false_alarm_rate
     mark = repeats.fingerprint(curve)
     last = state.last if state.last and state.last.fingerprint == mark else None
+    reference, channels = state.reference, state.channels
+    if is_odd := channels is not None and curve.channels != channels:
+        require_known_channels(curve, *(channels or curve.channels))
     if last and not last.is_new_cycle(curve, state.warmup):
         return [_repeat(state, settings, curve, last, id_)]
     policy = policies.choose(state, settings)
-    if reference is None:
-        verdict = _warm_up(state, settings, curve, mark, id_)
-        policy.note_last(state, mark, verdict, last)
-        if state.is_fit_due and not defer_fit:
-            end_warm_up(state, settings)
-        return [verdict]
-
-    if state.shift:
-        table = table[:1]
-    elif state.run.balance:
-        table = table[: state.run.curves_left(rate)]
-    added = reference.window.added
-    verdicts = reference.judge(
-        curve, table, Mode(rate, state.is_learning, settings.false_shift_rate)
+    added = reference.window.added if reference else 0
+    table = table[: 1 if is_odd else _at_once(state, settings)]
+    measured = measures.of(curve, table)
+    found = (
+        limits.first_breach(settings._bounds, curve, table, measured) if settings._bounds else None
     )
+    if found and not found[0]:
+        verdicts = [breaching.judge(state, settings, curve, *found[1:])]
+    elif reference is None:
+        verdicts = [_warm_up(state, settings, curve, mark)]
+    else:
+        table = table[: found[0]] if found else table
+        verdicts = _judge(state, settings, reference, policy, curve, table)
     state.seen += len(verdicts)
+    for verdict, own in zip(
+        verdicts, measures.by_channel(curve, measured[: len(verdicts)]), strict=True
+    ):
+        verdict.measures = own
     if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
-        if state.run.balance:
-            for values in table[: len(verdicts) - 1]:
-                state.run.add(keep(settings, replace(curve, values=values)), False, None, rate)
         curve = replace(curve, values=table[len(verdicts) - 1])
         mark, last = repeats.fingerprint(curve), None
+    if settings._bounds:
+        breaching.report_unused(state, settings, curve, verdicts[0])
+    _follow(state, settings, policy, curve, mark, verdicts, id_, added)
+    if reference and reference is state.reference and (is_odd or state.newcomers):
+        channel_changes.follow(state, settings, curve, verdict)
+    policy.note_last(state, mark, verdict, last)
+    if state.is_fit_due and not defer_fit:
+        end_warm_up(state, settings)
+    return verdicts
 
-    verdict = verdicts[-1]
-    flagged = verdict.status == "outlier"
-    if flagged and settings.tolerance:
-        verdict = verdicts[-1] = tolerance.review(
-            verdict, curve, reference, policy, settings.tolerance, rate
+
+def _at_once(state: State, settings: Settings) -> int:
+    """How many curves may be judged before the state must be looked at again."""
+    if state.reference is None or state.shift or state.newcomers:
+        return 1
+    if state.run.balance:
+        return state.run.curves_left(settings.false_alarm_rate)
+    return state.reference.window.size if state.frozen else state.reference.until_refresh
+
+
+def _judge(
+    state: State,
+    settings: Settings,
+    reference: Reference,
+    policy: Policy,
+    curve: Curve,
+    table: Floats,
+) -> list[Verdict]:
+    rate = settings.false_alarm_rate
+    mode = Mode(rate, state.is_learning, settings.false_shift_rate)
+    verdicts = reference.judge(curve, table, mode)
+    if state.run.balance:
+        for values in table[: len(verdicts) - 1]:
+            state.run.add(keep(settings, replace(curve, values=values)), False, None, rate)
+    if settings.tolerance and verdicts[-1].is_outlier:
+        flag = replace(curve, values=table[len(verdicts) - 1])
+        verdicts[-1] = tolerance.review(
+            verdicts[-1], flag, reference, policy, settings.tolerance, rate
         )
-        flagged = verdict.is_outlier
-    episode = state.history.episode
+    return verdicts
+
+
+def _follow(
+    state: State,
+    settings: Settings,
+    policy: Policy,
+    curve: Curve,
+    mark: int,
+    verdicts: list[Verdict],
+    id_: str | None,
+    added: int,
+) -> None:
+    """Note the last verdict, and what follows from it. The window had taken `added` curves."""
+    verdict, reference, episode = verdicts[-1], state.reference, state.history.episode
+    flagged = verdict.status == "outlier"
     verdict.episode = state.history.count(len(verdicts) - flagged, flagged, bool(state.shift))
     if flagged or id_ is not None:
-        _remember(
-            state, settings, curve, mark, verdict, id_, is_member=reference.window.added > added
-        )
+        is_member = reference is not None and reference.window.added > added
+        _remember(state, settings, curve, mark, verdict, id_, is_member=is_member)
+    if reference is None:
+        return
     if not reference.until_refresh:
         reference.refresh()
         state.refreshes += 1
         policy.after_refresh(reference, curve, verdict)
     is_first = flagged and verdict.episode != episode
     policy.follow(state, settings, curve, verdict, "first" if is_first else "other")
-    policy.note_last(state, mark, verdict, last)
-    return verdicts
 
 
 def end_warm_up(state: State, settings: Settings) -> None:
@@ -85,16 +133,11 @@ def end_warm_up(state: State, settings: Settings) -> None:
     state.last = last
 
 
-def _warm_up(state: State, settings: Settings, curve: Curve, mark: int, id_: str | None) -> Verdict:
-    if channels := state.channels:
-        require_same_channels(curve, *channels)
-    verdict, kept = Verdict("warming"), keep(settings, curve)
-    state.seen += 1
-    state.history.add(Entry(id_, mark, kept))
+def _warm_up(state: State, settings: Settings, curve: Curve, mark: int) -> Verdict:
     if not any(example.fingerprint == mark and example.name for example in state.examples):
-        state.warmup.append(kept)
+        state.warmup.append(keep(settings, curve))
     state.is_fit_due = len(state.warmup) >= min(settings.warmup, settings.window)
-    return verdict
+    return Verdict("warming")
 
 
 def _repeat(
@@ -105,8 +148,6 @@ def _repeat(
     If it may be a real cycle, it still counts in a run of flags and in the calibration.
     """
     verdict, history = copy(last.verdict), state.history
-    if channels := state.channels:
-        require_same_channels(curve, *channels)
     state.seen += 1
     verdict.events = ()
     if id_ is not None and not (history.curves and history.curves[-1].id == id_):
@@ -139,4 +180,4 @@ def _remember(
     else:
         kept = state.reference.window.placed(curve)
     score = verdict.score if verdict.is_outlier else None
-    state.history.add(Entry(id_, mark, kept, score, verdict.episode))
+    state.history.add(Entry(id_, mark, kept, score, verdict.episode, verdict.breach is not None))

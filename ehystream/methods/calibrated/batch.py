@@ -5,6 +5,7 @@ from itertools import accumulate, compress, pairwise
 
 import numpy as np
 
+from ehystream.curves import measures
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.resampling import compact_copy
 from ehystream.curves.window import Window
@@ -62,7 +63,10 @@ def _judge(curves: list[Curve], rate: float) -> list[Verdict]:
         scores = scores_of(candidates)
         bound = Calibration.of(scores.tolist()).threshold(RETURN_RATE)
     reference.calibration = Calibration.of([*scores, *scores_of(drawn[MAX_MEMBERS:])])
-    return [
+    verdicts = [
         reference.judge(curve, curve.values[None], Mode(rate), skip=slots.get(i, -1))[0]
         for i, curve in enumerate(curves)
     ]
+    for curve, verdict in zip(curves, verdicts, strict=True):
+        (verdict.measures,) = measures.by_channel(curve, measures.of(curve, curve.values[None]))
+    return verdicts

@@ -229,6 +229,10 @@ class CalibratedReference(Reference):
         if is_tainted or self.examples.labelled:
             self.refresh()
 
+    def note_fault(self, curve: Curve, mode: Mode) -> None:
+        self.monitor.aim_at(mode.shift_rate or 0.0)
+        self._chart(curve, self.window.placed(curve).values[None], math.inf, mode, joins=False)
+
     def leave(self) -> None:
         super().leave()
         self.monitor.clear()

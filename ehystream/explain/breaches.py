@@ -1,0 +1,67 @@
+"""Puts into words and into a picture how a curve breaches a limit."""
+
+import math
+
+import numpy as np
+
+from ehystream.curves.limits import Bound
+from ehystream.curves.parsing import Curve, Floats
+from ehystream.curves.window import Window
+from ehystream.explain.reasons import EVIDENCE_POINTS, apart, name_channel, telling_points, unit_of
+from ehystream.verdict import Breach, Evidence, Verdict
+
+BAND = 0.025, 0.5, 0.975
+
+
+def explain_breach(
+    verdict: Verdict,
+    curve: Curve,
+    bound: Bound,
+    channel: int,
+    breach: Breach,
+    window: Window | None,
+) -> None:
+    """Flag a curve for a breach, whatever its verdict was. There is no window in a warm-up."""
+    places = curve.places()
+    start, end = np.clip(bound.stretch or (-np.inf, np.inf), places[0], places[-1]).tolist()
+    verdict.status, verdict.kind, verdict.region = "outlier", "limit", (start, end)
+    verdict.breach, verdict.resembles = breach, None
+    verdict.channel = name_channel(curve, channel)
+    verdict.summary = _sentence(curve, bound, channel, breach)
+    verdict.evidence = _evidence(curve, channel, window)
+    if verdict.score is not None and verdict.threshold is not None:
+        verdict.score, verdict.p_value = max(verdict.score, 2 * verdict.threshold), 0.0
+
+
+def _sentence(curve: Curve, bound: Bound, channel: int, breach: Breach) -> str:
+    name, where = name_channel(curve, channel), ""
+    if bound.stretch:
+        start, end = (f"{side:g}{curve.units.grid}" for side in bound.stretch)
+        where = f" between {start} and {end}"
+        where = f" up to {end}" if math.isinf(bound.stretch[0]) else where
+        where = f" from {start} on" if math.isinf(bound.stretch[1]) else where
+    subject = f"The {bound.measure}" + ("" if name is None else f" of channel {name!r}") + where
+    if breach.value is None:
+        return f"{subject} has a limit, but the curve has no samples there."
+    is_low, unit = breach.value < bound.lower, unit_of(curve, channel, bound.measure)
+    limit = bound.lower if is_low else bound.upper
+    side = "below its lower" if is_low else "above its upper"
+    return (
+        f"{subject} is {apart(breach.value, limit)[0]}{unit}, {side} limit of {limit:.10g}{unit}."
+    )
+
+
+def _evidence(curve: Curve, channel: int, window: Window | None) -> Evidence:
+    """The curve's own samples, since resampling might hide the breach."""
+    known = ~np.isnan(curve.values[channel])
+    places, values = curve.places()[known], curve.values[channel, known]
+    band: Floats = np.array([values] * len(BAND))
+    if window and (key := curve.keys[channel]) in window.keys:
+        usual = np.quantile(window.table()[:, window.keys.index(key)], BAND, axis=0)
+        band = np.array(
+            [np.interp(places, curve.locate(window.layout.positions), b) for b in usual]
+        )
+    if len(values) > EVIDENCE_POINTS:
+        shown = telling_points(values - values.mean())
+        places, values, band = places[shown], values[shown], band[:, shown]
+    return Evidence(places.tolist(), values.tolist(), *band.tolist())
