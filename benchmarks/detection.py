@@ -16,6 +16,7 @@ import numpy as np
 import ehystream
 from benchmarks import real_streams, unseen_sets
 from benchmarks.peers import PEERS
+from benchmarks.plain_faults import between_recipes, catalogue
 from benchmarks.real_streams import Stream
 from benchmarks.simulated_streams import FAULT_SHARES, clean, regions, simulated, simulated_stream
 from benchmarks.stream_measures import (
@@ -196,9 +197,11 @@ def _over_sets(title: str, sets: Sets, measure: Callable[[Stream], Measures]) ->
 def main() -> None:
     on_data = {
         part.__name__: part
-        for part in (real, peers, taught, answers, batch, unlabelled, ablation, held_out)
+        for part in (real, catalogue, peers, taught, answers, batch, unlabelled, ablation, held_out)
     }
-    without_data = {part.__name__: part for part in (unseen, simulated, clean, regions)}
+    without_data = {
+        part.__name__: part for part in (unseen, simulated, clean, regions, between_recipes)
+    }
     names = [*without_data, *on_data]
     parser = argparse.ArgumentParser(description="Measure detection quality.")
     parser.add_argument("data", type=Path, nargs="?", help="the folder that holds streams/*.npz")

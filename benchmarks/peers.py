@@ -47,7 +47,7 @@ def _trees(stream: Stream) -> np.ndarray:
     return np.array(scores[stream.start :])
 
 
-def _refitted(
+def refitted(
     stream: Stream, score: Callable[[np.ndarray, np.ndarray], np.ndarray], every: int
 ) -> np.ndarray:
     rows = vectors(stream)
@@ -69,6 +69,6 @@ def _neighbours(past: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 PEERS: dict[str, Callable[[Stream], np.ndarray]] = {
     "river HalfSpaceTrees": _trees,
-    "IsolationForest": lambda stream: _refitted(stream, _forest, FOREST_REFIT),
-    "5-NN, L1": lambda stream: _refitted(stream, _neighbours, 1),
+    "IsolationForest": lambda stream: refitted(stream, _forest, FOREST_REFIT),
+    "5-NN, L1": lambda stream: refitted(stream, _neighbours, 1),
 }
