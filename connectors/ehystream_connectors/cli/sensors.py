@@ -120,7 +120,7 @@ def label(
 @sensors.command(cls=Sectioned)
 @_of_service
 def accept(sensor: Sensor, settings: Settings) -> None:
-    """Take a sensor's current behaviour as its new normal."""
+    """Take a sensor's shift, run of flags or drift as its new normal."""
     from ehystream_connectors.messages.commands import Accept
 
     _send(settings, [Accept(sensor)])

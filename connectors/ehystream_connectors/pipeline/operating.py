@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from ehystream.detector import Detector
 from ehystream.errors import CurveError, LabelError
+from ehystream.explain.drift import DRIFT_SPREADS
 from ehystream.fleet import FleetFullError
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages import commands, outcomes, readings
@@ -28,7 +29,10 @@ log = logging.getLogger(__name__)
 
 Curves = Sequence[tuple[Array | dict[str, Array], Array | None]]  # values, and their grids
 
-_NOTHING_TO_ACCEPT = "accept changed nothing: it has no run of flags"
+_NOTHING_TO_ACCEPT = (
+    "accept changed nothing: the sensor has no shift, no run of flags, "
+    f"and no drift of {DRIFT_SPREADS:g} spreads or more"
+)
 
 
 class Operator:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
+from ehystream.explain.drift import DRIFT_SPREADS
 from ehystream.fleet import SensorStatus
 from ehystream_connectors.messages.output import CommandMessage, Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading
@@ -137,6 +138,7 @@ class Board:
             shift_episode = held.shift_episode if held else history.shift_episode
             self._open(name)
         drifts = [entry.key for entry in entries if entry.message.type == "drift"]
+        has_drifted = (held.drift_ratio or 0) >= DRIFT_SPREADS if held else history.has_drifted
         return {
             "name": name,
             "state": self._state(sensor, held),
@@ -144,7 +146,9 @@ class Board:
             "pending_change": history.pending_change and not sensor.is_calm,
             "shift_episode": shift_episode,
             "drift_ratio": held.drift_ratio if held else None,
-            "drift": drifts[-1] if drifts else None,
+            "run_flags": history.run_flags,
+            "has_drifted": has_drifted,
+            "drift": drifts[-1] if drifts and history.has_drifted else None,
             **trend(scores, entries),
             "channels": channel_views(self._recent_curves.of(name), entries),
             "faults": [{"name": fault, "count": count} for fault, count in faults],

@@ -128,6 +128,8 @@ class SensorHistory(msgspec.Struct):
     Attributes:
         faults: How many curves and shifts were labelled with each name.
         shift_episode: The episode of the shift that is going on, as far as the messages tell.
+        has_drifted: Whether a drift event has come since the drift was last measured anew.
+        run_flags: The flags of the latest episode, since a change last ended or became normal.
     """
 
     entries: list[Entry] = []
@@ -135,10 +137,24 @@ class SensorHistory(msgspec.Struct):
     frozen: bool = False
     pending_change: bool = False
     shift_episode: int | None = None
+    has_drifted: bool = False
+    run_flags: int = 0
+
+    def follow_shift(self, message: Message) -> None:
+        """Note whether a message begins a shift or stops one."""
+        before, self.shift_episode = self.shift_episode, shift_after(message, self.shift_episode)
+        if isinstance(message, CommandMessage) and self.shift_episode != before:
+            self.settle()  # a shift that is called good is accepted
+
+    def settle(self) -> None:
+        """Note that nothing is left to accept."""
+        self.pending_change, self.has_drifted, self.run_flags = False, False, 0
 
     def add_flag(self, entry: Entry, flag: VerdictMessage) -> None:
         """Put a flag into its episode."""
-        self._join_episode(entry).count += 1
+        episode = self._join_episode(entry)
+        self.run_flags = self.run_flags + 1 if episode.count else 1
+        episode.count += 1
         if flag.resembles not in (None, UNNAMED):
             self._count_fault(flag.resembles, 0)
 
@@ -146,8 +162,12 @@ class SensorHistory(msgspec.Struct):
         """Follow a detector's event."""
         if event.type == "shift":
             self._join_episode(entry)
-        elif event.type != "drift":
+        elif event.type == "drift":
+            self.has_drifted = True
+        else:
             self.pending_change = event.type == "regime_pending"
+            if not self.pending_change:
+                self.run_flags = 0
 
     def least_needed(self) -> Entry:
         """The oldest entry. A shift stays while it goes on, and while it has a kept flag."""
@@ -160,7 +180,7 @@ class SensorHistory(msgspec.Struct):
         elif event.command in ("freeze", "unfreeze"):
             self.frozen = event.command == "freeze"
         else:
-            self.pending_change = False
+            self.settle()
         if event.command == "reset":
             self.faults, self.frozen = {}, False
 
@@ -219,14 +239,14 @@ class History:
                 return
             self._discard(repeated)
         sensor = self.sensors.setdefault(message.sensor, SensorHistory())
-        sensor.shift_episode = shift_after(message, sensor.shift_episode)
+        sensor.follow_shift(message)
         if isinstance(message, VerdictMessage):
             sensor.add_flag(entry, message)
         elif isinstance(message, CommandMessage):
             if message.obeyed:
                 sensor.obey(message)
             elif message.command == "accept":
-                sensor.pending_change = False  # the run of flags has ended by itself
+                sensor.settle()  # what there was has ended by itself
             if _is_routine_label(message) and not sensor.labelled_by(message):
                 return
         else:

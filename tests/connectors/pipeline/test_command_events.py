@@ -39,7 +39,7 @@ def test_the_service_and_replay_give_the_same_events(tmp_path, monkeypatch, caps
     assert {"name": "dent", "fault": True, "request": "r1"}.items() <= events[1].items()
     assert (events[2]["id"], events[2]["time"]) == ("7", "2026-01-05T10:00:00Z")
     assert "unknown id '7'" in events[2]["summary"]
-    assert "no run of flags" in events[3]["summary"]
+    assert "no shift, no run of flags, and no drift of 3 spreads" in events[3]["summary"]
     for event in events:
         Draft202012Validator(schema("command_event")).validate(event)
     dead = [r.value for r in results if r.topic == topics.dead_letters(SETTINGS)]

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -203,6 +204,32 @@ def test_a_change_of_set_up_is_accepted(page, start):
     expect(page.locator("#sensor-outcome .tag")).to_have_text("done")
     expect(page.locator("#state")).to_have_text("active")
     expect(page.locator("#scores .legend")).to_contain_text("Set-up change")
+    expect(page.locator("#accept")).to_be_hidden()
+
+
+def test_a_shift_that_is_fine_leaves_nothing_to_accept(page, start):
+    plant = start(flags=0)
+    plant.judge(dented(20))
+    expect(page.locator("#state")).to_contain_text("shifted")
+    page.reload()
+    expect(button(page, "Accept the change")).to_be_visible()
+    button(page, "Fine").click()
+    plant.obey()
+    expect(page.locator("#given")).to_have_text("fine")
+    expect(page.locator("#accept")).to_be_hidden()
+
+
+def test_a_drift_is_accepted(page, start):
+    plant = start()
+    expect(page.locator("#state")).to_have_text("active")
+    expect(page.locator("#accept")).to_be_hidden()
+    plant.judge(waves(2500, seed=1) + np.linspace(0, 0.2, 2500)[:, None])
+    button(page, "Accept the drift").click()
+    plant.obey()
+    expect(page.locator("#sensor-outcome .tag")).to_have_text("done")
+    expect(page.locator("#accept")).to_be_hidden()
+    expect(page.get_by_text("See the drift")).to_have_count(0)
+    assert [status.drift_ratio for status in plant.pipeline.sensors()] == [0]
 
 
 def test_channels_switch_and_axes_are_named(page, start):

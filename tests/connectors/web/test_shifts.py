@@ -125,6 +125,47 @@ def test_a_detector_of_this_process_knows_better_than_the_messages():
     assert (view["shift_episode"], view["drift_ratio"]) == (3, 2.5)
 
 
+@pytest.mark.parametrize(
+    ("messages", "is_open"),
+    [
+        ([obeyed(Accept("a"))], False),
+        ([outcomes.refused(Accept("a"), "no")[0]], False),
+        ([obeyed(Reset("a"))], False),
+        ([shift("a"), obeyed(Label("a", False, episode=1))], False),
+        ([shift("a"), obeyed(Label("a", True, episode=1)), shift_ended("a")], True),
+        ([shift("a"), event("a")], True),
+        ([obeyed(Freeze("a"))], True),
+    ],
+)
+def test_from_messages_alone_a_drift_is_offered_until_it_is_settled(messages, is_open):
+    view = get(page_of(event("a", type="drift"), *messages), "sensor", name="a")
+    assert (view["has_drifted"], bool(view["drift"])) == (is_open, is_open)
+
+
+@pytest.mark.parametrize(("ratio", "is_offered"), [(None, False), (2.9, False), (3.0, True)])
+def test_a_detector_of_this_process_offers_its_drift_by_the_ratio(ratio, is_offered):
+    for page in page_of(*normal(1)), page_of(event("a", type="drift")):
+        view = get(page, "sensor", [status("a", None, ratio)], name="a")
+        assert view["has_drifted"] == is_offered
+
+
+@pytest.mark.parametrize(
+    ("message", "left"),
+    [
+        (shift_ended("a"), 0),
+        (event("a"), 0),
+        (obeyed(Accept("a")), 0),
+        (obeyed(Label("a", False, episode=1)), 0),
+        (flag("a", 20, episode=2), 1),
+        (obeyed(Label("a", True, episode=1)), 9),
+        (event("a", type="regime_pending"), 9),
+    ],
+)
+def test_flags_count_as_a_run_to_accept_until_their_change_is_over(message, left):
+    page = page_of(*(flag("a", n, episode=1) for n in range(9)), shift("a", 8), message)
+    assert get(page, "sensor", name="a")["run_flags"] == left
+
+
 def test_recent_curves_are_drawn_over_the_band_from_before_a_shift_until_it_is_fine():
     page = page_of(shift("a"))
     page.observe_curve(CURVE)
@@ -149,6 +190,12 @@ def test_a_shift_without_a_flag_is_drawn_and_answered(page):
         expect(page.locator("#scores .legend")).to_contain_text("Shift began")
         expect(page.get_by_role("button", name="Accept the change")).to_be_visible()
 
+        page.get_by_text("See the drift").click()
+        expect(page.locator(".summary")).to_have_text("the peak has crept")
+        expect(page.locator("#detail .legend")).to_contain_text("Typical curve now")
+        expect(page.locator("#answer")).to_be_hidden()
+
+        page.locator(".episode-row").click()
         page.get_by_role("button", name="Fine").click()
         (label,) = eventually(lambda: sent, "the answer")
         assert (label.episode, label.id, label.fault) == (4, None, False)
@@ -156,11 +203,7 @@ def test_a_shift_without_a_flag_is_drawn_and_answered(page):
         expect(page.locator("#given")).to_have_text("fine")
         expect(page.locator(".episode-row")).to_contain_text("Shift, over.")
         expect(page.locator("#state")).to_have_text("active")
-
-        page.get_by_text("See the drift").click()
-        expect(page.locator(".summary")).to_have_text("the peak has crept")
-        expect(page.locator("#detail .legend")).to_contain_text("Typical curve now")
-        expect(page.locator("#answer")).to_be_hidden()
+        expect(page.get_by_text("See the drift")).to_have_count(0)
 
 
 def test_a_report_shades_each_shift_and_keeps_them_before_other_events(monkeypatch, page):

@@ -12,10 +12,7 @@ function drawSensorPlots() {
   drawCurves(byId("curves"), sensor.channels.find((channel) => (channel.name ?? "") === byId("channel").value), sensor.axes);
 }
 
-function endsInRun(scores) {
-  const episode = scores.at(-1)?.episode;
-  return Boolean(episode) && scores.filter((point) => point.episode === episode).length >= RUN_FLAGS;
-}
+const endsInRun = (scores, flags) => Boolean(scores.at(-1)?.episode) && flags >= RUN_FLAGS;
 
 // Only the process that holds the detector knows the ratio. The latest event has the picture.
 function drawDrift({ name, drift_ratio: ratio, drift }) {
@@ -25,12 +22,15 @@ function drawDrift({ name, drift_ratio: ratio, drift }) {
   ].filter(Boolean));
 }
 
-function drawState({ state, progress, scores, pending_change: changing, shift_episode: shift }, actionable) {
+function drawState({ state, progress, scores, pending_change: changing, shift_episode: shift, run_flags: flags, has_drifted: drifted }, actionable) {
   const text = state === "warming" ? `warming, ${Math.round(100 * progress)}% learnt` : state;
   reconcile(byId("state"), [state && tag(state, text), shift && tag("outlier", `shifted, episode ${shift}`), changing && tag("pending", "change of set-up pending")].filter(Boolean));
   const focused = byId("sensor-actions").contains(document.activeElement) && document.activeElement;
   byId("sensor-actions").hidden = !actionable;
-  byId("accept").hidden = !changing && !shift && !endsInRun(scores);
+  const changed = changing || shift || endsInRun(scores, flags);
+  byId("accept").hidden = !changed && !drifted;
+  const offer = changed ? "Accept the change" : "Accept the drift";
+  if (byId("accept").textContent !== offer) byId("accept").textContent = offer;
   // Where the state is not known, both are offered.
   byId("freeze").hidden = state === "frozen" || state === "warming";
   byId("unfreeze").hidden = state === "active" || state === "warming";
