@@ -23,6 +23,11 @@ inhibit_rules:
   - source_matchers: ['alertname=~"EhystreamSensorFlagging|EhystreamSensorShifted"']
     target_matchers: ['alertname="EhystreamSensorChanged"', 'type=~"regime_change|regime_pending"']
     equal: [job, namespace, sensor]
+  # So is the distance that this change puts between the reference and the accepted one. If nobody
+  # accepts it, it notifies when the first alert has cleared.
+  - source_matchers: ['alertname=~"EhystreamSensorFlagging|EhystreamSensorShifted"']
+    target_matchers: ['alertname="EhystreamSensorDrifted"']
+    equal: [job, namespace, sensor]
   # Once a sensor is known to have drifted far, its further steps are no news.
   - source_matchers: ['alertname="EhystreamSensorDrifted"']
     target_matchers: ['alertname="EhystreamSensorChanged"', 'type="drift"']

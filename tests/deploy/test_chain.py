@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.deploy import DASHBOARDS, RULES, load
 from tests.support.kafka import brokers
-from tests.support.pipeline import records, waves
+from tests.support.pipeline import dented, records, waves
 from tests.support.prometheus import (
     alertmanager,
     eventually,
@@ -30,6 +30,8 @@ from tests.support.prometheus import (
 HEALTHY = ["lathe", "mill", "drill"]
 FAULTY = "line\\2's 12\" `press` (a|b).* $job+ü"
 ENCODED = "line%5C2%27s%2012%22%20%60press%60%20%28a%7Cb%29.%2A%20%24job%2B%C3%BC"
+PAGE_URL = f"http://127.0.0.1:9464/#sensor={ENCODED}"
+RUNBOOK_URL = "http://127.0.0.1:9090/user/runbook.md"
 VARIABLES = {"job": "ehystream", "sensor": FAULTY, "__rate_interval": "5m", "__range": "1h"}
 
 
@@ -54,7 +56,7 @@ def service(address, topic):
 
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
-    """The running chain, after a healthy spell and then a lasting fault of one sensor."""
+    """The running chain, after a healthy spell and then two lasting faults of one sensor."""
     home, topic = tmp_path_factory.mktemp("chain"), f"chain-{uuid.uuid4().hex}"
     with ExitStack() as stack:
         address = stack.enter_context(brokers())
@@ -89,9 +91,14 @@ def chain(tmp_path_factory):
             series=server.query(f"ehystream_sensor_score{{sensor={json.dumps(FAULTY)}}}"),
         )
 
-        send_curves(FAULTY, waves(150, 11) + 2)
+        # The shift must be scraped before it has lasted long enough to become normal.
+        faulty = waves(150, 11) + 2
+        send_curves(FAULTY, faulty[:30])
+        server.wait_for('ALERTS{alertname="EhystreamSensorShifted", alertstate="firing"}')
+        send_curves(FAULTY, faulty[30:])
+        send_curves(FAULTY, dented(30, 12) + 2)  # A second shift, which is still going on.
         send_curves("new", waves(5))
-        server.wait_for("sum(ehystream_curves_total) == 755")
+        server.wait_for("sum(ehystream_curves_total) == 785")
         yield SimpleNamespace(
             http=http, prometheus=server, manager=manager, alerts=alerts, before=before
         )
@@ -107,28 +114,36 @@ def test_a_fault_of_a_sensor_past_the_cap_reaches_the_webhook(chain):
     eventually(lambda: len(received()) >= 2, "two alerts")
     assert received().keys() == {
         ("EhystreamDeadLetters", None),
-        ("EhystreamSensorFlagging", FAULTY),
+        ("EhystreamSensorShifted", FAULTY),
     }
-    page = received()["EhystreamSensorFlagging", FAULTY]
+    page = received()["EhystreamSensorShifted", FAULTY]
     assert (page["status"], page["labels"]["severity"]) == ("firing", "critical")
-    assert re.match(
-        rf"{re.escape(FAULTY)}: \d+ of the last 100 curves", page["annotations"]["summary"]
-    )
-    assert page["annotations"]["page_url"] == f"http://127.0.0.1:9464/#sensor={ENCODED}"
-    runbook = "http://127.0.0.1:9090/user/runbook.md#ehystreamsensorflagging"
-    assert page["annotations"]["runbook_url"] == runbook
+    assert page["annotations"] == {
+        "summary": f"{FAULTY}: the curves have changed, and have stayed so.",
+        "page_url": PAGE_URL,
+        "runbook_url": f"{RUNBOOK_URL}#ehystreamsensorshifted",
+    }
 
 
-def test_a_burst_that_ends_in_a_change_of_regime_pages_once(chain):
+def test_a_shift_with_a_burst_that_ends_in_a_change_of_regime_pages_once(chain):
     def inhibited():
         alerts = json.loads(get(f"http://{chain.manager}/api/v2/alerts")[1])
-        return [a["labels"]["alertname"] for a in alerts if a["status"]["inhibitedBy"]]
+        return {a["labels"]["alertname"]: a for a in alerts if a["status"]["inhibitedBy"]}
 
-    assert eventually(inhibited, "an inhibited alert") == ["EhystreamSensorChanged"]
+    eventually(lambda: len(inhibited()) >= 3, "three inhibited alerts")
+    assert inhibited().keys() == {
+        "EhystreamSensorFlagging",
+        "EhystreamSensorChanged",
+        "EhystreamSensorDrifted",
+    }
+    burst = inhibited()["EhystreamSensorFlagging"]["annotations"]
+    assert re.match(rf"{re.escape(FAULTY)}: \d+ of the last 100 curves", burst["summary"])
+    assert burst["page_url"] == PAGE_URL
+    assert burst["runbook_url"] == f"{RUNBOOK_URL}#ehystreamsensorflagging"
     time.sleep(4)  # Past the group's wait and its interval, when a second page would have come.
     paged = [a for a in chain.alerts if a["labels"].get("sensor") == FAULTY]
     assert [(a["labels"]["alertname"], a["status"]) for a in paged] == [
-        ("EhystreamSensorFlagging", "firing")
+        ("EhystreamSensorShifted", "firing")
     ]
 
 
