@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -77,6 +77,8 @@ class Source:
         pins: The settings that state what was decided.
         units: The table's row of units, if it has one.
         choices: The readings that remain, if it is ambiguous.
+        lone_channel: What the file calls its only channel, which its curves leave unnamed.
+        absent_channels: What --channel asks for in vain, in a file of a folder.
     """
 
     path: Path
@@ -91,6 +93,8 @@ class Source:
     pins: Pins = field(default_factory=dict)
     units: list[str] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
+    lone_channel: str = ""
+    absent_channels: set[str] = field(default_factory=set)
 
     @property
     def name(self) -> str:
@@ -100,6 +104,14 @@ class Source:
     def place(self, where: str) -> str:
         """A position in this file, as errors give it."""
         return f"{self.name} {where}" if self.in_folder else where
+
+    def channels_among(self, is_present: Callable[[str], bool]) -> dict[str, str]:
+        """The setting `channel`. A file of a folder may lack some of them, though not all."""
+        wanted = self.settings.channel
+        present = {name: own for name, own in wanted.items() if self.in_folder and is_present(own)}
+        if present:
+            self.absent_channels |= {*wanted.values()} - {*present.values()}
+        return present or wanted
 
     def announce(self, *notes: str) -> None:
         """Say in one line how the file is read."""

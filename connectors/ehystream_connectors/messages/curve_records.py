@@ -1,5 +1,6 @@
 """Finds the whole curves in a record: one, or one for each id or sensor in a list."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,12 +10,15 @@ from ehystream_connectors.messages.number_lists import refusal
 from ehystream_connectors.messages.paths import Each, plain
 from ehystream_connectors.messages.records import Reading, Record, Rejected
 
+log = logging.getLogger(__name__)
+
 
 class CurveReader:
     """Reads curves under a mapping. `name` is the id of one that states none."""
 
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, fields: Fields, *, quiet: bool) -> None:
         self._fields = fields
+        self._unreported = set() if quiet else set(fields.values)
 
     def read(self, document: Any, record: Record, name: str) -> list[Reading | Rejected]:
         """The curves of a document, in its order. Raises Rejected if it has none to give."""
@@ -23,9 +27,16 @@ class CurveReader:
         is_list = self._names_several(context)
         values = {}
         for channel, field in fields.values.items():
-            values[channel] = found = field.spread(document) if is_list else field.search(document)
-            if found is None or (found == [] and field.is_given):
-                raise field.rejection(NOTHING, hints.where_values_are(document, is_cut=False))
+            found = field.spread(document) if is_list else field.search(document)
+            if found is not None and (found != [] or not field.is_given):
+                values[channel] = found
+        if not values:
+            raise fields.first.rejection(NOTHING, hints.where_values_are(document, is_cut=False))
+        # A detector cannot report a channel that never came, as one with a wrong path does not.
+        for channel in sorted(self._unreported - values.keys()):
+            problem = fields.values[channel].rejection(NOTHING)
+            log.warning("%s: %s; the other channels are judged", record.position, problem)
+        self._unreported &= values.keys()
         context[fields.grid] = (fields.grid.spread if is_list else fields.grid.search)(document)
         return list(self._walk(values, context, record, name))
 

@@ -67,7 +67,7 @@ def read(found: Any, grid: Any = None, place: str = "values", grid_place: str = 
 
 
 def read_channels(found: dict[str, Any], grid: Any, grid_place: str) -> Parts:
-    """As `read`, for channels that were asked for by name, so that none is left out."""
+    """As `read`, for channels that were asked for by name, so that only empty ones are left out."""
     return _on_grid(partial(_channels, found, "channel "), grid, grid_place)
 
 
@@ -98,19 +98,17 @@ def _values(found: Any, place: str, points: int | None) -> Parts:
     return numbers(found, place), None, None
 
 
+def _is_empty(found: Any) -> bool:
+    """Whether it stands for a channel that has no samples."""
+    return found is None or found in ([], {})
+
+
 def _table(rows: list[Any], place: str, points: int | None) -> Parts:
     """Lists in a list: channels, or else a sample each."""
-    if not all(isinstance(row, list) for row in rows) or len(set(map(len, rows))) > 1:
-        raise refusal(f"{place} holds lists of unequal length", "bad_curve")
+    rows = _equally_long(rows, place)
+    if parts := _with_own_positions(rows, place, points):
+        return parts
     count, width = len(rows), len(rows[0])
-    if points is None and count > 1 and width > 2 and _are_times(rows[0], rows[1][0]):
-        columns = [numbers(row, f"{place}[{n}]") for n, row in enumerate(rows) if n]
-        return _placed(columns[0] if count == 2 else np.array(columns), rows[0], place)
-    if width != points and width > 1 and count > 2:
-        first = [row[0] for row in rows]
-        if _are_times(first, rows[0][1]) or (width == 2 and _rises(first)):
-            columns = [numbers([row[n] for row in rows], place) for n in range(1, width)]
-            return _placed(columns[0] if width == 2 else np.array(columns), first, place)
     table = np.array([numbers(row, f"{place}[{n}]") for n, row in enumerate(rows)])
     if count <= width or width in (0, points):
         return table, None, None
@@ -124,6 +122,29 @@ def _table(rows: list[Any], place: str, points: int | None) -> Parts:
             f"for a time; if each is a channel, give --channel 'NAME={place}[0]' for each"
         )
     return table, None, None
+
+
+def _equally_long(rows: list[Any], place: str) -> list[Any]:
+    longest = max(len(row) for row in rows if isinstance(row, list))
+    if len(rows) <= longest:  # they are channels, and one without samples keeps its number
+        rows = [[None] * longest if _is_empty(row) else row for row in rows]
+    if not all(isinstance(row, list) for row in rows) or len(set(map(len, rows))) > 1:
+        raise refusal(f"{place} holds lists of unequal length", "bad_curve")
+    return rows
+
+
+def _with_own_positions(rows: list[Any], place: str, points: int | None) -> Parts | None:
+    """The curve, if the first row or the first column holds the positions of the rest."""
+    count, width = len(rows), len(rows[0])
+    if points is None and count > 1 and width > 2 and _are_times(rows[0], rows[1][0]):
+        columns = [numbers(row, f"{place}[{n}]") for n, row in enumerate(rows) if n]
+        return _placed(columns[0] if count == 2 else np.array(columns), rows[0], place)
+    if width != points and width > 1 and count > 2:
+        first = [row[0] for row in rows]
+        if _are_times(first, rows[0][1]) or (width == 2 and _rises(first)):
+            columns = [numbers([row[n] for row in rows], place) for n in range(1, width)]
+            return _placed(columns[0] if width == 2 else np.array(columns), first, place)
+    return None
 
 
 def _are_times(found: list[Any], neighbour: Any) -> bool:
@@ -146,18 +167,9 @@ def _objects(found: list[Any], first: dict[str, Any], place: str, points: int | 
         raise refusal(f"{place} mixes objects with other things; see --values-field")
     name = tag_values.key_among(first, tag_values.NAME_KEYS)
     value = tag_values.key_among(first, tag_values.VALUE_KEYS)
-    time = tag_values.key_among(first, (*tag_values.TIME_KEYS, "x"))
-    if time is None:
-        dated = (key for key, x in first.items() if key != value and times.is_date(x))
-        time = next((key for key in dated if _are_dates(key, [row.get(key) for row in rows])), None)
-    if value is not None and isinstance(listed(first[value], place), list):
-        names = [row.get(name) for row in rows]
-        if all(isinstance(x, str | int) for x in names) and len(set(map(str, names))) == len(rows):
-            return _channels(dict(zip(map(str, names), rows, strict=True)), f"{place} ", points)
-        raise refusal(
-            f"{place} has several lists without names of their own; join them with --values-field "
-            f"'{place}[].{value}[]', or name them with --channel-field"
-        )
+    time = _time_key(rows, first, value)
+    if value is not None and _has_list(rows, value, place):
+        return _named_lists(rows, name, value, place, points)
     others = [x for key, x in first.items() if key != time and not _is_quality(key, x)]
     if value is None or name is not None or sum(map(tag_values.is_number, others)) > 1:
         v, t, tag = (f"'{place}[].{key or 'KEY'}'" for key in (value, time, name))
@@ -170,6 +182,32 @@ def _objects(found: list[Any], first: dict[str, Any], place: str, points: int | 
     if time is None:
         return values, None, None
     return _placed(values, [row.get(time) for row in rows], place)
+
+
+def _time_key(rows: list[Any], first: dict[str, Any], value: str | None) -> str | None:
+    time = tag_values.key_among(first, (*tag_values.TIME_KEYS, "x"))
+    if time is None:
+        dated = (key for key, x in first.items() if key != value and times.is_date(x))
+        time = next((key for key in dated if _are_dates(key, [row.get(key) for row in rows])), None)
+    return time
+
+
+def _named_lists(
+    rows: list[Any], name: str | None, value: str, place: str, points: int | None
+) -> Parts:
+    names = [row.get(name) for row in rows]
+    if all(isinstance(x, str | int) for x in names) and len(set(map(str, names))) == len(rows):
+        return _channels(dict(zip(map(str, names), rows, strict=True)), f"{place} ", points)
+    raise refusal(
+        f"{place} has several lists without names of their own; join them with --values-field "
+        f"'{place}[].{value}[]', or name them with --channel-field"
+    )
+
+
+def _has_list(rows: list[dict[str, Any]], key: str, place: str) -> bool:
+    """Whether the first of these objects that has anything under the key has a list."""
+    first = next((row[key] for row in rows if row.get(key) is not None), None)
+    return isinstance(listed(first, place), list)
 
 
 def _is_quality(key: str, value: Any) -> bool:
@@ -224,7 +262,9 @@ def _channels(found: dict[str, Any], prefix: str, points: int | None) -> Parts:
     grid = start = None
     for name, samples in found.items():
         where = f"{prefix}{name:.40}"
-        row, at, begins = _values(_inner_list(samples, where), where, points)
+        if _is_empty(inner := _inner_list(samples, where)):
+            continue
+        row, at, begins = _values(inner, where, points)
         if isinstance(row, dict) or row.ndim != 1:
             raise refusal(f"{where} is not one list of numbers; name each with --channel")
         if not values:
@@ -232,6 +272,8 @@ def _channels(found: dict[str, Any], prefix: str, points: int | None) -> Parts:
         elif begins != start or not np.array_equal(_or_empty(at), _or_empty(grid)):
             raise refusal(f"{where} has other positions than the first channel; see --cut")
         values[name] = row
+    if not values:
+        raise refusal("no channel has any samples", "bad_curve")
     return values, grid, start
 
 

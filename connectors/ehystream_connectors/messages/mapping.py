@@ -24,7 +24,7 @@ class Mapping:
     def __init__(self, settings: Settings, label_field: str = "", *, quiet: bool = False) -> None:
         self._fields = fields = Fields(settings, label_field)
         self._cut = settings.cut
-        self._curves = CurveReader(fields)
+        self._curves = CurveReader(fields, quiet=quiet)
         self._samples = SampleReader(fields, settings.cut, quiet=quiet)
         every = [*fields.values.values(), *fields.naming, fields.grid]
         self.is_native = settings.cut == "none" and not any(field.is_given for field in every)

@@ -54,7 +54,7 @@ class RegisterWatch:
 def differences(reading: Reading) -> Reading:
     """The rise to each sample after the first, for each unit of the grid."""
     grid = reading.grid
-    lengths = {values.shape[-1] for values in _channels(reading).values()}
+    lengths = {values.shape[-1] for values in _channels(reading).values()} - {0}
     if grid is not None and lengths != {grid.size}:
         return reading  # for the detector to reject
     steps = rates(reading.values, grid)

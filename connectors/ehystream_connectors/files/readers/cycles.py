@@ -120,6 +120,7 @@ class _Cycle:
     def _named(self, values: dict[str, Array]) -> Array | dict[str, Array]:
         """A lone channel has no name, as in a table, unless a flag gives it one."""
         is_lone = len(values) == 1 and not self._source.settings.channel
+        self._source.lone_channel = next(iter(values)) if is_lone else ""
         return next(iter(values.values())) if is_lone else values
 
     def _description(self, values: dict[str, Array]) -> Iterator[str]:
@@ -189,7 +190,8 @@ class _Cycle:
         """For each channel of the curve, its name in the file."""
         settings, everything = self._source.settings, self._recording.channels
         if settings.channel:
-            chosen = {n: require("--channel", w, everything) for n, w in settings.channel.items()}
+            wanted = self._source.channels_among(lambda own: find(own, everything) is not None)
+            chosen = {n: require("--channel", w, everything) for n, w in wanted.items()}
         elif settings.values_field:
             chosen = {
                 n: n

@@ -14,6 +14,7 @@ from ehystream_connectors.files import disorder, numbers
 from ehystream_connectors.files.errors import FileError
 from ehystream_connectors.files.meter import Meter
 from ehystream_connectors.files.readers import folder_sensors
+from ehystream_connectors.files.readers.folder_channels import FolderChannels
 from ehystream_connectors.files.readers.recordings import listed
 from ehystream_connectors.files.source import Item, Source
 from ehystream_connectors.messages.records import DEFAULT_SENSOR, Reading, Rejected, Sample
@@ -43,12 +44,15 @@ class Folder:
         sensors = self._sensors()
         units: dict[str, list[str]] = {}
         spans = _Spans(self._whole.path)
+        last_files = {sensors.get(file, ""): file for file in self._files}
+        channels = FolderChannels(lambda sensor: self._peek(last_files[sensor], 1)[1])
         for file in self._files:
             source, items = self._open(file, meter)
             on_source(source)
             sensor = sensors.get(file, "")
             try:
                 for item in items:
+                    channels.name(item, source, sensor)
                     if not isinstance(item, Rejected) and (own := _units(source)):
                         _require_same_units(own, units.setdefault(sensor, own))
                     if sensor and isinstance(item, Reading | Sample):
@@ -60,6 +64,7 @@ class Folder:
             except (FileError, OSError) as error:
                 yield _rejection(error, source)
             spans.end_file()
+            channels.report_absent(source)
             if self._is_grouping_stated:
                 source.pins.pop("sensor_field", None)  # It would replace the one that was given.
 

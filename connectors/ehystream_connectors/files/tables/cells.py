@@ -61,6 +61,7 @@ class Cells:
         if self._source.settings.channel:
             return self.names
         if len(self.names) == 1 or self._plan.has_one_value:
+            self._source.lone_channel = self.names[0] if len(self.names) == 1 else ""
             return [""]
         return [
             name if name and self.names.count(name) == 1 else f"{name} #{column + 1}".strip()

@@ -1,7 +1,7 @@
 """How a table is to be read: its layout, and each column's role."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ehystream.curves.column_names import key
 from ehystream_connectors.files.errors import FileError
@@ -134,7 +134,9 @@ class Lookup:
 
 def stated(table: Table, source: Source) -> Plan:
     """What the settings say, which nothing overrules."""
-    settings, lookup, plan = source.settings, Lookup(table), Plan()
+    lookup, plan = Lookup(table), Plan()
+    present = source.channels_among(lambda column: lookup.one(column) is not None)
+    source.settings = settings = replace(source.settings, channel=present)
     try:
         plan.give("label", lookup.find("--label-field", source.label.name), "--label-field")
     except FileError:
