@@ -33,7 +33,9 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Guides:
+      - guides/catching.md
       - guides/flags.md
+      - guides/limits.md
       - guides/setups.md
       - guides/labels.md
       - guides/connecting.md

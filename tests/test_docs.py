@@ -147,9 +147,10 @@ def test_commands_on_files_run(line, monkeypatch, capsys):
 @pytest.mark.parametrize("line", uses("ehystream", "evaluate"))
 def test_evaluations_run(line, monkeypatch, capsys):
     write_labelled_files()
+    np.savetxt("curves.csv", waves(120), delimiter=",")
     outcome = command_line(monkeypatch, capsys)(*line.split()[1:])
     assert outcome.status == 0, outcome.err
-    assert "3 of 3 (100%)" in outcome.out
+    assert ("3 of 3 (100%)" if "--label-field" in line else "of 70 untouched") in outcome.out
 
 
 def write_labelled_files():

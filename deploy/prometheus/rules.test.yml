@@ -165,6 +165,50 @@ tests:
               page_url: http://127.0.0.1:9464/#sensor=press
       - {alertname: EhystreamSensorChanged, eval_time: 33m, exp_alerts: []}
 
+  - name: events about channels and limits have alerts of their own
+    interval: 1m
+    input_series:
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="channel_lost"}
+        values: _ _ 120x40
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="channel_added"}
+        values: _ _ 120x40
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="channel_erratic"}
+        values: _ _ 120x40
+      - series: ehystream_sensor_event_timestamp_seconds{sensor="press", type="limit_unused"}
+        values: _ _ 120x40
+    alert_rule_test:
+      - {alertname: EhystreamSensorChanged, eval_time: 2m, exp_alerts: []}
+      - {alertname: EhystreamSensorChannel, eval_time: 1m, exp_alerts: []}
+      - alertname: EhystreamSensorChannel
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: press, type: channel_lost}
+            exp_annotations:
+              summary: "press: a channel sends no samples, and is not judged."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorchannel
+              page_url: http://127.0.0.1:9464/#sensor=press
+          - exp_labels: {severity: warning, sensor: press, type: channel_added}
+            exp_annotations:
+              summary: "press: a new channel sends samples."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorchannel
+              page_url: http://127.0.0.1:9464/#sensor=press
+          - exp_labels: {severity: warning, sensor: press, type: channel_erratic}
+            exp_annotations:
+              summary: "press: a channel is erratic."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamsensorchannel
+              page_url: http://127.0.0.1:9464/#sensor=press
+      - {alertname: EhystreamSensorChannel, eval_time: 33m, exp_alerts: []}
+      - {alertname: EhystreamLimitUnused, eval_time: 1m, exp_alerts: []}
+      - alertname: EhystreamLimitUnused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, sensor: press, type: limit_unused}
+            exp_annotations:
+              summary: "press: a limit names a channel that it does not have."
+              runbook_url: http://127.0.0.1:9090/user/runbook.md#ehystreamlimitunused
+              page_url: http://127.0.0.1:9464/#sensor=press
+      - {alertname: EhystreamLimitUnused, eval_time: 33m, exp_alerts: []}
+
   - name: a warm-up that lasts, even across the gap of a move to another replica
     interval: 1m
     input_series:

@@ -104,7 +104,7 @@ groups:
       - alert: EhystreamSensorChanged
         expr: >-
           time() - max without (instance, pod) (
-            ehystream_sensor_event_timestamp_seconds{type!~"shift|shift_ended"}
+            ehystream_sensor_event_timestamp_seconds{type=~"regime_change|regime_pending|drift"}
           ) < 1800
         labels:
           severity: warning
@@ -112,6 +112,36 @@ groups:
           summary: "{{ $labels.sensor }} has a lasting change: {{ $labels.type }}."
           runbook_url: >-
             {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorchanged
+          page_url: *sensor_page
+
+      - alert: EhystreamSensorChannel
+        expr: >-
+          time() - max without (instance, pod) (
+            ehystream_sensor_event_timestamp_seconds{type=~"channel_.+"}
+          ) < 1800
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ $labels.sensor }}:
+            {{ if eq $labels.type "channel_lost" }}a channel sends no samples, and is not judged.
+            {{- else if eq $labels.type "channel_added" }}a new channel sends samples.
+            {{- else }}a channel is erratic.{{ end }}
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamsensorchannel
+          page_url: *sensor_page
+
+      - alert: EhystreamLimitUnused
+        expr: >-
+          time() - max without (instance, pod) (
+            ehystream_sensor_event_timestamp_seconds{type="limit_unused"}
+          ) < 1800
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }}: a limit names a channel that it does not have."
+          runbook_url: >-
+            {{ query "ehystream:addresses:info" | first | label "runbook" }}#ehystreamlimitunused
           page_url: *sensor_page
 
       # The series is absent during a rebalance, which must not start the six hours again.

@@ -41,6 +41,7 @@ def service(address, topic):
     http = free_address()
     command = [sys.executable, "-m", "ehystream_connectors", "run", "--brokers", address]
     command += ["--input", topic, "--output", f"{topic}-flags", "--group", topic]
+    command += ["--measure-gauges", "peak"]
     with subprocess.Popen([*command, "--http", http, "--listed-sensors", "2"]) as process:
 
         def is_ready():

@@ -8,7 +8,7 @@ from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.config.settings import DETECTOR, HTTP, Settings
 
 
-@with_settings(DETECTOR, HTTP)
+@with_settings(DETECTOR, HTTP, "measure_gauges")
 def demo(
     settings: Settings,
     curves: Annotated[

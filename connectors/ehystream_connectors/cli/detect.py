@@ -7,7 +7,7 @@ import typer
 from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, Strict
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
-from ehystream_connectors.config.settings import Settings
+from ehystream_connectors.config.settings import AXES, Settings
 
 # Not the `method` setting, whose default is the stream's, and which a shared file may hold.
 _Method = Annotated[
@@ -16,7 +16,7 @@ _Method = Annotated[
 ]
 
 
-@with_settings(*FILE_SETTINGS, "false_alarm_rate")
+@with_settings(*FILE_SETTINGS, "false_alarm_rate", "limits", AXES)
 def detect(
     file: File,
     settings: Settings,

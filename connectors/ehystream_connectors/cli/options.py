@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ehystream_connectors.config.settings import LOGS, ByChannel, TextByChannel
+from ehystream_connectors.config.settings import LOGS, ByChannel, Limits, TextByChannel
 from ehystream_connectors.config.sources import DEFINITIONS, Definition, load
 from ehystream_connectors.monitoring import logs
 
@@ -18,7 +18,11 @@ Command = Callable[..., None]
 
 _CLOSED_PIPE = 141  # the status that a shell reports for SIGPIPE
 _METAVARS = {int: "N", float: "NUMBER", Path: "FILE", dict: "NAME=VALUE"}
-_BY_CHANNEL = {ByChannel: "[CHANNEL=]NUMBER", TextByChannel: "[CHANNEL=]TEXT"}
+_OWN_METAVARS = {
+    ByChannel: "[CHANNEL=]NUMBER",
+    TextByChannel: "[CHANNEL=]TEXT",
+    Limits: "MEASURE=LOWER..UPPER",
+}
 _CONFIG = Annotated[
     Path | None,
     typer.Option("--config", envvar="EHYSTREAM_CONFIG", metavar="FILE", help="TOML settings."),
@@ -71,7 +75,7 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
 def _option(definition: Definition) -> Any:
     """Flags arrive as text, so that every source passes the same checks."""
     flag, kind = definition.flag, definition.kind
-    metavar = _BY_CHANNEL.get(definition.type) or _METAVARS.get(kind, "TEXT")
+    metavar = _OWN_METAVARS.get(definition.type) or _METAVARS.get(kind, "TEXT")
     option = typer.Option(
         f"{flag}/--no-{flag[2:]}" if kind is bool else flag,
         help=definition.help + (f"  [default: {definition.default}]" if definition.default else ""),

@@ -9,10 +9,10 @@ from ehystream_connectors.cli.file_options import FILE_SETTINGS, File, Format, S
 from ehystream_connectors.cli.label_options import FaultLabel, GoodLabel, LabelField, label_options
 from ehystream_connectors.cli.options import with_settings
 from ehystream_connectors.cli.report_option import ReportFile
-from ehystream_connectors.config.settings import DETECTOR, LIMITS, Settings, SettingsError
+from ehystream_connectors.config.settings import AXES, CAPACITY, DETECTOR, Settings, SettingsError
 
 
-@with_settings(DETECTOR, LIMITS, *FILE_SETTINGS)
+@with_settings(DETECTOR, CAPACITY, *FILE_SETTINGS, AXES)
 def replay(
     file: File,
     settings: Settings,

@@ -9,9 +9,9 @@ from ehystream_connectors.config import action_token
 from ehystream_connectors.config.settings import (
     AXES,
     BROKER,
+    CAPACITY,
     DETECTOR,
     HTTP,
-    LIMITS,
     MAPPING,
     REGISTRY,
     SAMPLES,
@@ -25,7 +25,7 @@ _YOUNG_OBJECTS = 100_000
 _REUSED_BYTES = 30 * 2**20
 
 
-@with_settings(BROKER, SERVICE, REGISTRY, DETECTOR, MAPPING, SAMPLES, LIMITS, HTTP, AXES)
+@with_settings(BROKER, SERVICE, REGISTRY, DETECTOR, MAPPING, SAMPLES, CAPACITY, HTTP, AXES)
 def run(settings: Settings) -> None:
     """Judge the curves of a Kafka topic, and send the flags to another."""
     from ehystream_connectors.kafka.service import Service

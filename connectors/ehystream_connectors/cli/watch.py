@@ -8,7 +8,7 @@ from ehystream_connectors.config import action_token
 from ehystream_connectors.config.settings import AXES, BROKER, HTTP, Settings
 
 
-@with_settings(BROKER, "input", "output", "group", HTTP, AXES)
+@with_settings(BROKER, "input", "output", "group", "limits", HTTP, AXES)
 def watch(settings: Settings) -> None:
     """Serve the live page of all replicas, from the output topic."""
     from ehystream_connectors.kafka import follow

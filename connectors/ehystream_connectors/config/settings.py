@@ -3,7 +3,7 @@
 A field ``false_alarm_rate`` is the flag ``--false-alarm-rate``, the variable
 ``EHYSTREAM_FALSE_ALARM_RATE`` and the TOML key of its own name. Its type may be a string, a number,
 a bool, a Literal, a Path, ``tuple[str, ...]`` or ``dict[str, str]``, with `msgspec.Meta` limits,
-`ByChannel` or `TextByChannel`.
+`ByChannel`, `TextByChannel` or `Limits`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,16 +13,20 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import Meta
 
+from ehystream_connectors.config.units import unit_in
+
 T = TypeVar("T")
 Positive = Annotated[int, Meta(gt=0)]
 _Amount = Annotated[float, Meta(ge=0)]
 # One number for all channels, or a number for each that is named.
 ByChannel = dict[str, _Amount] | _Amount
 TextByChannel = dict[str, str] | str
+# As a detector takes them. config/measures.py reads and checks them.
+Limits = dict[str, Any]
 
 # A command takes the flags of whole sections. The names head the panels of --help.
 DETECTOR = "Detector"
-LIMITS = "Limits"
+CAPACITY = "Capacity"
 MAPPING = "Field mapping"
 SAMPLES = "Samples into curves"
 FILES = "Reading files"
@@ -30,7 +34,7 @@ BROKER = "Kafka connection"
 REGISTRY = "Schema registry"
 SERVICE = "Service"
 HTTP = "HTTP"
-AXES = "Axes on the page"
+AXES = "Axes"
 LOGS = "Logs"
 
 # The sections that a [sensors."pattern"] table may override.
@@ -74,12 +78,18 @@ class Settings:
     tolerance: ByChannel = setting(
         0.0, DETECTOR, "Smallest deviation worth a flag, in the sensor's units. Also by channel."
     )
-
-    max_sensors: Positive = setting(20_000, LIMITS, "Sensors beyond this many are refused.")
-    memory_mib: Positive = setting(
-        2048, LIMITS, "Memory for detectors and open curves. Beyond it the idlest move to a file."
+    limits: Limits = setting(
+        {},
+        DETECTOR,
+        "Bounds on a measure, such as peak=1.35..1.6, or torque.mean@100..200=..0.8 for one "
+        "channel and a stretch. Repeat it for each.",
     )
-    max_record_bytes: Positive = setting(4 * 2**20, LIMITS, "Larger records are rejected.")
+
+    max_sensors: Positive = setting(20_000, CAPACITY, "Sensors beyond this many are refused.")
+    memory_mib: Positive = setting(
+        2048, CAPACITY, "Memory for detectors and open curves. Beyond it the idlest move to a file."
+    )
+    max_record_bytes: Positive = setting(4 * 2**20, CAPACITY, "Larger records are rejected.")
 
     sensor_field: tuple[str, ...] = setting(
         (),
@@ -188,6 +198,11 @@ class Settings:
     listed_sensors: Positive = setting(
         500, SERVICE, "Most sensors with Prometheus series of their own. Troubled ones come first."
     )
+    measure_gauges: tuple[str, ...] = setting(
+        (),
+        SERVICE,
+        "A measure to give to Prometheus, such as peak or torque.peak. Repeat it for each.",
+    )
 
     http: str = setting("127.0.0.1:9464", HTTP, "HOST:PORT of the page, metrics and probes.")
     page_url: str = setting(
@@ -212,6 +227,18 @@ class Settings:
 
     sensors: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Overrides by sensor-name pattern. They come from the TOML file only."""
+
+    @property
+    def grid_unit(self) -> str:
+        """The unit that `x_label` names."""
+        return unit_in(self.x_label)
+
+    @property
+    def value_unit(self) -> str | dict[str, str]:
+        """The unit that `y_label` names, or that of each channel."""
+        if isinstance(self.y_label, str):
+            return unit_in(self.y_label)
+        return {channel: unit_in(label) for channel, label in self.y_label.items()}
 
     def for_sensor(self, sensor: str) -> "Settings":
         """These settings, under the overrides of the first pattern that matches the name."""

@@ -10,9 +10,11 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 import msgspec
 
+from ehystream_connectors.config import measures
 from ehystream_connectors.config.settings import (
     PER_SENSOR,
     ByChannel,
+    Limits,
     Settings,
     SettingsError,
     TextByChannel,
@@ -113,6 +115,8 @@ def _from_text(definition: Definition, given: Any, place: str) -> Any:
     """Convert a flag or a variable. A variable holds several values as lines."""
     if definition.kind in (tuple, dict) and isinstance(given, str):
         given = given.splitlines()
+    if definition.type is Limits:
+        return measures.limits_from_text(given, place)
     if definition.type is ByChannel:
         given = _by_channel(given, place)
     elif definition.type is TextByChannel and len(given) == 1 and "=" not in given[0]:
@@ -143,15 +147,20 @@ def _number(text: str, place: str) -> float:
 
 
 def _convert(definition: Definition, value: Any, place: str) -> Any:
+    if definition.type is Limits:
+        return measures.limits_from_table(value, place)
     if definition.kind is tuple and isinstance(value, str):
         value = [value]
     try:
-        return msgspec.convert(value, definition.type, strict=False, dec_hook=lambda t, v: t(v))
+        value = msgspec.convert(value, definition.type, strict=False, dec_hook=lambda t, v: t(v))
     except msgspec.ValidationError as error:
         problem = f"choose {' or '.join(definition.choices)}" if definition.choices else error
         may_be_secret = definition.secret or definition.type == dict[str, str] or "@" in repr(value)
         shown = "value" if may_be_secret else repr(value)
         raise SettingsError(f"{place}: invalid {shown}: {problem}") from None
+    if definition.name == "measure_gauges":
+        measures.gauges(value, place)
+    return value
 
 
 def _nearest(name: str, known: Iterable[str], similarity: float) -> str | None:

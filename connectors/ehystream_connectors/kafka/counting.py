@@ -5,7 +5,13 @@ import time
 
 from ehystream_connectors.kafka.assignment import AssignedPartitions
 from ehystream_connectors.kafka.batch import Batch
-from ehystream_connectors.messages.output import CommandMessage, Display, EventMessage, event_line
+from ehystream_connectors.messages.output import (
+    CHANNEL_EVENTS,
+    CommandMessage,
+    Display,
+    EventMessage,
+    event_line,
+)
 from ehystream_connectors.monitoring.metrics import Metrics
 from ehystream_connectors.pipeline.problems import Problems
 
@@ -33,6 +39,8 @@ def count(
                 metrics.labelled(fault=message.fault)
         elif isinstance(message, EventMessage) and message.type in ("shift", "shift_ended"):
             log.info("%s", event_line(message))
+        elif isinstance(message, EventMessage) and message.type in CHANNEL_EVENTS:
+            log.warning("%s", event_line(message))
     for seconds in batch.scoring_seconds:
         metrics.scored(seconds)
     now = time.time()

@@ -5,12 +5,12 @@ from typing import Any, Literal, Protocol
 
 import msgspec
 
-from ehystream.verdict import EventType, Evidence, Status, Verdict
+from ehystream.verdict import Breach, EventType, Evidence, Status, Verdict
 from ehystream_connectors.messages.records import Reading
 
 
 class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
-    """The judgement of one curve. Its numbers are null while the sensor is warming."""
+    """The judgement of one curve. Its score is null in a warm-up, even if it breaches a limit."""
 
     schema: Literal[1]
     type: Literal["verdict"]
@@ -30,6 +30,13 @@ class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False)
     evidence: Evidence | None = None
     resembles: str | None = None
     episode: int | None = None
+    measures: dict[str, dict[str, float]] | None = None
+    breach: Breach | None = None
+
+    @property
+    def is_warming(self) -> bool:
+        """Whether it comes from a warm-up, as a breach of a limit may."""
+        return self.score is None or self.status == "warming"
 
 
 class EventMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
@@ -72,6 +79,8 @@ class CommandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
 
 Message = VerdictMessage | EventMessage | CommandMessage
 
+CHANNEL_EVENTS = ("channel_lost", "channel_added", "channel_erratic")
+
 
 class Display(Protocol):
     """Anything that shows the service's work, as the live page does."""
@@ -108,6 +117,8 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
             evidence=verdict.evidence,
             resembles=verdict.resembles,
             episode=verdict.episode,
+            measures=verdict.measures,
+            breach=verdict.breach,
         )
     ]
     for event in verdict.events:
@@ -130,8 +141,8 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
 
 
 def event_line(event: EventMessage) -> str:
-    """A shift, or its end, as a line of a log."""
-    where = f"at curve {event.id}, episode {event.episode}"
+    """An event as a line of a log."""
+    where = f"at curve {event.id}" + f", episode {event.episode}" * (event.episode is not None)
     return f"sensor {event.sensor!r}: {event.type} {where}: {event.summary}"
 
 

@@ -143,7 +143,9 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         """The series of one scrape, apart from those about sensors."""
         yield _counter("curves", "Curves by verdict.", "status", self._curves)
-        yield _counter("events", "Shifts and changes of a reference.", "type", self._events)
+        yield _counter(
+            "events", "Shifts, and changes of a reference or of channels.", "type", self._events
+        )
         yield CounterMetricFamily(
             "ehystream_episodes", "Shifts, and runs of flags.", value=self._episodes
         )

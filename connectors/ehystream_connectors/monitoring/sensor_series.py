@@ -15,6 +15,7 @@ from urllib.parse import quote
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ehystream.fleet import SensorStatus
+from ehystream_connectors.config.measures import MAX_GAUGES, gauges
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import EventMessage, VerdictMessage
 
@@ -43,7 +44,9 @@ class _Row:
     score: float | None = None
     threshold: float | None = None
     episode: int | None = None
+    is_warming: bool = False
     events: dict[str, float] = field(default_factory=dict)
+    measures: dict[tuple[str, str], float] | None = None  # the chosen ones, by channel and name
 
 
 class Observed(Protocol):
@@ -64,6 +67,7 @@ class SensorSeries:
         self._pipeline = pipeline
         self._clock = clock
         self._rows: dict[str, _Row] = {}
+        self._gauges = gauges(pipeline.settings.measure_gauges)
         self._scraping = threading.Lock()
 
     def verdict(self, message: VerdictMessage) -> None:
@@ -77,13 +81,24 @@ class SensorSeries:
         row.curves += 1
         row.score = message.score
         row.threshold = message.threshold
-        if message.status == "warming":
-            row.recent = 0
-        else:
-            flagged = message.status == "outlier"
-            row.flags += flagged
-            row.episode = message.episode or row.episode
-            row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
+        is_warming, flagged = message.is_warming, message.status == "outlier"
+        if is_warming and not row.is_warming:
+            row.recent = 0  # only at its start, since the breaches of a warm-up count
+        row.is_warming = is_warming
+        row.flags += flagged
+        row.episode = message.episode or row.episode
+        row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
+        if self._gauges:
+            row.measures = self._chosen(message.measures or {})
+
+    def _chosen(self, measures: dict[str, dict[str, float]]) -> dict[tuple[str, str], float]:
+        chosen = {
+            (channel, measure): measures[channel][measure]
+            for wanted, measure in self._gauges
+            for channel in (measures if wanted is None else (wanted,))
+            if channel in measures
+        }
+        return chosen if len(chosen) <= MAX_GAUGES else dict(islice(chosen.items(), MAX_GAUGES))
 
     def begins_episode(self, message: VerdictMessage | EventMessage) -> bool:
         """Whether a flag or a shift that has not been noted yet is the first of its episode."""
@@ -91,7 +106,7 @@ class SensorSeries:
         return row is None or row.episode != message.episode
 
     def event(self, message: EventMessage) -> None:
-        """Note a shift, its end, or a change of a sensor's reference."""
+        """Note a shift, its end, or a change of a sensor's reference or channels."""
         now = self._clock()
         row = self._rows.setdefault(message.sensor, _Row(now))
         # Replaced, not changed, because a scrape may be reading it.
@@ -183,7 +198,20 @@ class SensorSeries:
             for event, when in rows[sensor].events.items():
                 events.add_metric([sensor, event], when)
         yield events
+        yield _measures({sensor: rows[sensor] for sensor in listed})
         yield _names(listed)
+
+
+def _measures(rows: dict[str, _Row]) -> Metric:
+    family = GaugeMetricFamily(
+        "ehystream_sensor_measure",
+        "A measure of the last curve, in the sensor's units.",
+        labels=["sensor", "channel", "measure"],
+    )
+    for sensor, row in rows.items():
+        for labels, value in (row.measures or {}).items():
+            family.add_metric([sensor, *labels], value)
+    return family
 
 
 def _names(sensors: list[str]) -> Metric:

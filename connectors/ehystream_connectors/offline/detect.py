@@ -3,21 +3,23 @@
 import csv
 import logging
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ehystream.curves import limits, measures
 from ehystream.curves import parsing as curves
 from ehystream.errors import CurveError
+from ehystream.explain.breaches import explain_breach
 from ehystream.methods.calibrated.batch import judge_together
-from ehystream.methods.paper import batch as paper_batch
-from ehystream.verdict import Indices
+from ehystream.verdict import Indices, Verdict
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.messages import output
 from ehystream_connectors.messages.records import Reading, Rejected
 from ehystream_connectors.monitoring.logs import printable
+from ehystream_connectors.offline.detect_channels import judge_by_paper, judged_channels
 from ehystream_connectors.offline.printers import spreadsheet_text
 from ehystream_connectors.offline.progress import Progress
 from ehystream_connectors.pipeline import file_curves
@@ -49,7 +51,7 @@ def run(
         log.warning("false_alarm_rate has no effect without --method calibrated")
     sensors: dict[str, list[_Numbered]] = defaultdict(list)
     unjudged = 0
-    report = Report(path.name) if report_file else None
+    report = Report(path.name, settings) if report_file else None
     progress = Progress()
     with Problems(strict=strict) as problems, progress.shown():
         for number, item in enumerate(file_curves.read(path, settings, meter=progress.meter)):
@@ -64,19 +66,14 @@ def run(
             except CurveError as error:
                 problems.skip(Rejected("bad_curve", str(error), item.position))
         progress.stage = "scoring"
-        sensors = {sensor: _with_usual_channels(own, problems) for sensor, own in sensors.items()}
-        uneven = [s for s, own in sensors.items() if len({c.curve.values.size for c in own}) > 1]
-        if uneven and method == "paper":
-            more = f" and {len(uneven) - 1:,} more" if uneven[1:] else ""
-            log.info(
-                "sensor %r%s: lengths differ, so curves are stretched to the median",
-                uneven[0],
-                more,
-            )
+        if method == "paper":
+            _note_uneven_lengths(sensors)
         found: dict[int, Finding] = {}
         for sensor, own in sensors.items():
+            channels = judged_channels(sensor, [item.curve for item in own], method)
+            own = _with_any_of(channels, own, problems)
             try:
-                found.update(_judge(sensor, own, settings, method, report))
+                found.update(_judge(sensor, own, channels, settings, method, report))
             except CurveError as error:
                 if len(sensors) == 1:
                     raise Failure(f"sensor {sensor!r}: {error}") from None
@@ -94,28 +91,59 @@ def run(
     log.info("curves: %d, outliers: %d, skipped: %d", len(findings), outliers, skipped)
 
 
-def _with_usual_channels(own: list[_Numbered], problems: Problems) -> list[_Numbered]:
-    """The curves with the sensor's commonest channels. On a tie, those that come first win."""
-    channels = [(item.curve.names, len(item.curve.values)) for item in own]
-    usual = Counter(channels).most_common(1)[0][0]
+def _note_uneven_lengths(sensors: dict[str, list[_Numbered]]) -> None:
+    uneven = [s for s, own in sensors.items() if len({c.curve.values.shape[1] for c in own}) > 1]
+    if uneven:
+        more = f" and {len(uneven) - 1:,} more" if uneven[1:] else ""
+        log.info(
+            "sensor %r%s: lengths differ, so curves are stretched to the median", uneven[0], more
+        )
+
+
+def _with_any_of(channels: set[str], own: list[_Numbered], problems: Problems) -> list[_Numbered]:
+    """The curves that have something to be judged by."""
     kept = []
-    for item, found in zip(own, channels, strict=True):
-        if found == usual:
-            kept.append(item)
-        else:
-            detail = "its channels are not those of most of the sensor's curves"
+    for item in own:
+        if channels.isdisjoint(item.curve.keys):
+            detail = "its channels are none of those that the sensor's other curves have"
             problems.skip(Rejected("bad_curve", detail, item.reading.position))
+        else:
+            kept.append(item)
     return kept
 
 
+def _flag_breaches(
+    sensor: str, parsed: list[curves.Curve], verdicts: list[Verdict], settings: Settings
+) -> None:
+    bounds = limits.parse(settings.limits)
+    known = {None, *(key for curve in parsed for key in curve.keys)}
+    for name in dict.fromkeys(bound.channel for bound in bounds if bound.channel not in known):
+        log.warning("sensor %r: a limit names the channel %r, which it does not have", sensor, name)
+    for curve, verdict in zip(parsed, verdicts, strict=True):
+        table = curve.values[None]
+        if found := limits.first_breach(bounds, curve, table, measures.of(curve, table)):
+            explain_breach(verdict, curve, *found[1:], None)
+
+
 def _judge(
-    sensor: str, own: list[_Numbered], settings: Settings, method: str, report: Report | None
+    sensor: str,
+    own: list[_Numbered],
+    channels: set[str],
+    settings: Settings,
+    method: str,
+    report: Report | None,
 ) -> Iterator[tuple[int, Finding]]:
-    parsed = [item.curve for item in own]
+    has_limits = any(each.get("limits") for each in (vars(settings), *settings.sensors.values()))
+    settings, parsed = settings.for_sensor(sensor), [item.curve for item in own]
+    units = curves.Units.of(settings.grid_unit, settings.value_unit)
+    for curve in parsed:
+        curve.units = units
     if method == "paper":
-        verdicts = paper_batch.judge_together(parsed, with_reasons=report is not None)
+        verdicts = judge_by_paper(parsed, channels, with_reasons=report is not None)
     else:
-        verdicts = judge_together(parsed, settings.for_sensor(sensor).false_alarm_rate)
+        verdicts = judge_together(parsed, settings.false_alarm_rate)
+    if settings.limits:
+        _flag_breaches(sensor, parsed, verdicts, settings)
     for (number, reading, _), verdict in zip(own, verdicts, strict=True):
         if report:
             report.add(reading, output.from_verdict(reading, verdict, progress=1))
@@ -131,6 +159,8 @@ def _judge(
             start, end = verdict.region or (None, None)
             finding |= {"p_value": verdict.p_value, "kind": verdict.kind}
             finding |= {"region_start": start, "region_end": end, "summary": verdict.summary}
+        elif has_limits:
+            finding["summary"] = verdict.summary if verdict.breach else None
         yield number, finding
 
 
@@ -147,8 +177,10 @@ def _print_csv(findings: list[Finding]) -> None:
 
 def _print_table(findings: list[Finding]) -> None:
     hidden = {name for name in ("sensor", "channel") if len({f[name] for f in findings}) == 1}
-    if "summary" in findings[0]:  # it says more than these, and needs their room
+    if "kind" in findings[0]:  # the summary says more than these, and needs their room
         hidden |= {"channel", "kind", "region_start", "region_end", *Indices._fields}
+    elif "summary" in findings[0]:
+        hidden |= set(Indices._fields)
     names = [name for name in findings[0] if name not in hidden]
     rows = [names, *([_cell(finding[name]) for name in names] for finding in findings)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -13,7 +13,7 @@ from pathlib import Path
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
 from ehystream_connectors.files import CommandRecord
-from ehystream_connectors.files.labels import LabelOptions
+from ehystream_connectors.files.labels import LabelOptions, Meanings
 from ehystream_connectors.messages.commands import Label, fault_name
 from ehystream_connectors.messages.output import Message, VerdictMessage
 from ehystream_connectors.messages.records import Answer, Reading, Rejected
@@ -23,8 +23,8 @@ from ehystream_connectors.offline.evaluation_printers import (
     caution,
     flag_table,
 )
-from ehystream_connectors.offline.labelled_file import LabelledFile
 from ehystream_connectors.offline.progress import Progress
+from ehystream_connectors.offline.stored_file import StoredFile
 from ehystream_connectors.offline.tally import Row, Tally
 from ehystream_connectors.pipeline import Pipeline
 from ehystream_connectors.pipeline.problems import Problems
@@ -52,13 +52,14 @@ def run(
     runs = list(product(sorted({*RATES, settings.false_alarm_rate}), (False, True)))
     progress = Progress(passes=len(runs))
     with problems, tempfile.TemporaryFile() as spool, progress.shown():
-        file = LabelledFile(path, settings, labels, spool, problems.skip, progress)
+        file = StoredFile(path, settings, labels.field, spool, problems.skip, progress)
+        meanings = Meanings(file.label_counts, labels, path)
         for rate, answers in runs:
             progress.stage = f"rate {rate:g} {'with' if answers else 'without'} answers"
             drawn = report if rate == settings.false_alarm_rate else None
             tallies: defaultdict[str, Tally] = defaultdict(Tally)
             told = None if rows else problems  # every run meets the problems of the first
-            judged = _judge(file, _at_rate(settings, rate), answers, told)
+            judged = _judge(file, meanings, _at_rate(settings, rate), answers, told)
             for reading, verdict, events, answer in judged:
                 tallies[reading.sensor].add(verdict, events, answer)
                 if drawn:
@@ -86,11 +87,15 @@ def _at_rate(settings: Settings, rate: float) -> Settings:
 
 
 def _judge(
-    file: LabelledFile, settings: Settings, answers: bool, problems: Problems | None
+    file: StoredFile,
+    meanings: Meanings,
+    settings: Settings,
+    answers: bool,
+    problems: Problems | None,
 ) -> Iterator[tuple[Reading, VerdictMessage, list[Message], Answer | None]]:
     """One run. With `answers`, each flag whose label is known is answered before the next curve."""
     pipeline = Pipeline(replace(settings, differences=False))  # the file has taken them
-    answer_of = cache(file.meanings.answer)
+    answer_of = cache(meanings.answer)
     for item in file:
         try:
             if isinstance(item, CommandRecord):
@@ -108,7 +113,7 @@ def _judge(
         yield item, verdict, events, answer
 
 
-def _summarise(row: Row, total: Tally, file: LabelledFile, skipped: int, form: str) -> None:
+def _summarise(row: Row, total: Tally, file: StoredFile, skipped: int, form: str) -> None:
     log.info(
         "judged: %d, faults: %d, good: %d, unknown: %d, skipped: %d",
         *(row.curves, row.faults, row.good, row.curves - row.faults - row.good, skipped),
@@ -117,5 +122,6 @@ def _summarise(row: Row, total: Tally, file: LabelledFile, skipped: int, form: s
         log.info("faults during a warm-up, which are not counted: %d", total.warming_faults)
     if file.label_commands:
         log.info("label commands in the file, which are left out: %d", file.label_commands)
+    log.info("for the smallest faults that would be caught on these curves, add --smallest-faults")
     if form != "table" and (text := caution(row)):
         log.warning("%s", text)

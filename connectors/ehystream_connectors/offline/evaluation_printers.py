@@ -83,23 +83,25 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _table(rows: Sequence[Row]) -> None:
-    flag_widths, call_widths = _widths(flag_table(rows)), _widths(call_table(rows))
+    flag_widths, call_widths = widths_of(flag_table(rows)), widths_of(call_table(rows))
     for number, (sensor, group) in enumerate(groupby(rows, lambda row: row.sensor)):
         own = list(group)
         title = "In all" if sensor is None else f"Sensor {printable(sensor)}"
         print("\n" * (number > 0) + f"{title}: {own[0].curves:,} curves judged")
-        _print(flag_table(own), flag_widths)
+        print_table(flag_table(own), flag_widths)
         if text := caution(own[0]):
             print(text)
         print()
-        _print(call_table(own), call_widths)
+        print_table(call_table(own), call_widths)
 
 
-def _widths(table: Table) -> list[int]:
+def widths_of(table: Table) -> list[int]:
+    """The width of each column."""
     return [max(map(len, column)) for column in zip(*table, strict=True)]
 
 
-def _print(table: Table, widths: Sequence[int]) -> None:
+def print_table(table: Table, widths: Sequence[int]) -> None:
+    """Print the lines in columns."""
     for line in table:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
 

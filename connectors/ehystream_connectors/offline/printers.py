@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import msgspec
 
+from ehystream.curves.measures import NAMES as MEASURES
 from ehystream.verdict import Indices
 from ehystream_connectors.messages import output
 from ehystream_connectors.messages.output import EventMessage, Message, VerdictMessage
@@ -27,13 +28,15 @@ class JsonLines:
 
 
 class Csv:
-    """A row a verdict. Events do not fit its columns and are left out."""
+    """A row a verdict, with the measures of its only or its wrong channel. Events are left out."""
 
     _COLUMNS = (
         *("sensor", "id", "time", "status", "score", "threshold", "p_value", "kind", "channel"),
         *("region_start", "region_end", "summary", *Indices._fields, "resembles", "episode"),
+        *(*MEASURES, "breach_measure", "breach_value", "breach_lower", "breach_upper"),
     )
     _NO_INDICES = (None,) * len(Indices._fields)
+    _NO_MEASURES, _NO_BREACH = (None,) * len(MEASURES), (None,) * 4
 
     def __init__(self) -> None:
         self._writer = csv.writer(sys.stdout)
@@ -47,6 +50,10 @@ class Csv:
             self._writer.writerow(self._COLUMNS)
             self._started = True
         indices = _spelt([*message.indices.values()]) if message.indices else self._NO_INDICES
+        by_channel, breach = message.measures or {}, message.breach
+        own = by_channel.get(
+            next(iter(by_channel)) if len(by_channel) == 1 else message.channel or ""
+        )
         self._writer.writerow(
             (
                 *(_cell(message.sensor), _cell(message.id), message.time, message.status),
@@ -55,6 +62,12 @@ class Csv:
                 _cell(message.summary),
                 *indices,
                 *(_cell(message.resembles), message.episode),
+                *(_spelt([*own.values()]) if own else self._NO_MEASURES),
+                *(
+                    (breach.measure, breach.value, breach.lower, breach.upper)
+                    if breach
+                    else self._NO_BREACH
+                ),
             )
         )
 
@@ -88,7 +101,7 @@ class Table:
             has_episode = isinstance(message, EventMessage) and message.episode is not None
             episode = f" (episode {message.episode})" if has_episode else ""
             self._row(sensor, id_, "event", "", "", f"{message.type}{episode}: {summary}")
-        elif message.progress is not None:
+        elif message.status == "warming" and message.progress is not None:
             self._row(sensor, id_, message.status, "", "", f"{message.progress:.0%} of warm-up")
         else:
             score, p_value = _number(message.score), _number(message.p_value)

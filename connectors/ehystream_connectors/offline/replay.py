@@ -14,7 +14,13 @@ from ehystream_connectors.files import NO_LABELS, CommandRecord, LabelField, Met
 from ehystream_connectors.files.labels import LabelOptions
 from ehystream_connectors.messages import outcomes
 from ehystream_connectors.messages.commands import Close
-from ehystream_connectors.messages.output import Message, VerdictMessage
+from ehystream_connectors.messages.output import (
+    CHANNEL_EVENTS,
+    EventMessage,
+    Message,
+    VerdictMessage,
+    event_line,
+)
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
 from ehystream_connectors.offline import printers, state_file
 from ehystream_connectors.offline.progress import Progress
@@ -70,7 +76,7 @@ class Replay:
 
     def judge(self, path: Path, form: str, report_path: Path | None) -> None:
         """Print the verdicts as they come, then a summary on standard error."""
-        printer, report = _PRINTERS[form](), Report(path.name)
+        printer, report = _PRINTERS[form](), Report(path.name, self._settings)
         is_live = not (path.is_file() or path.is_dir())
         self._problems = Problems(path, strict=self._strict)
         progress = Progress()
@@ -103,9 +109,12 @@ class Replay:
         for message in messages:
             if isinstance(message, VerdictMessage):
                 self._counts[message.status] += 1
+                self._counts["scored"] += not message.is_warming
             else:
                 self._counts["event"] += 1
                 self._shifts.observe(message)
+                if isinstance(message, EventMessage) and message.type in CHANNEL_EVENTS:
+                    log.warning("%s", event_line(message))
         return messages
 
     def _obey(self, record: CommandRecord) -> list[Message]:
@@ -155,5 +164,5 @@ class Replay:
             self._teacher.summarise()
         if not curves and not counts["command"]:
             raise Failure(f"{path}: no curve could be used")
-        if curves and curves == counts["warming"]:
+        if curves and not counts["scored"]:
             log.warning("no sensor got past its warm-up; try --warmup, --teach or ehystream detect")

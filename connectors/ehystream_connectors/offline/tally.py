@@ -1,6 +1,7 @@
 """The verdicts of one run beside their labels, and the row of figures that they give."""
 
 import statistics
+import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
@@ -59,7 +60,7 @@ class Tally:
     """Four bytes for each judged curve, and ten more if it has a label.
 
     Attributes:
-        judged: The curves that got a score, with a label or without.
+        judged: The curves that were called normal or flagged, with a label or without.
         warming_faults: The faults that came during a warm-up, and so were not judged.
     """
 
@@ -87,7 +88,7 @@ class Tally:
         self, verdict: VerdictMessage, events: Sequence[Message], answer: Answer | None
     ) -> None:
         """Take one sensor's next verdict, and the events that came with it."""
-        if verdict.score is None:
+        if verdict.status == "warming":
             self.warming_faults += bool(answer)
             return
         self.judged += 1
@@ -99,7 +100,8 @@ class Tally:
         flagged = verdict.status == "outlier"
         self._timelines[0].add(flagged=flagged, shift=bool(shifts), answer=answer)
         if answer is not None:
-            self._scores.append(verdict.score)
+            # A breach in a warm-up has no score, and is as sure as a flag can be.
+            self._scores.append(sys.float_info.max if verdict.score is None else verdict.score)
             self._flagged.append(flagged)
             self._is_fault.append(bool(answer))
 

@@ -8,7 +8,15 @@ from ehystream_connectors.config.settings import Settings, SettingsError
 
 # What a detector has learnt is shaped by these settings, so a stored one cannot take new values.
 STRUCTURAL = ("window", "method", "warmup")
-IMMEDIATE = ("false_alarm_rate", "false_shift_rate", "adopt", "tolerance")
+IMMEDIATE = (
+    "false_alarm_rate",
+    "false_shift_rate",
+    "adopt",
+    "tolerance",
+    "limits",
+    "grid_unit",
+    "value_unit",
+)
 
 
 def new_detector(settings: Settings) -> Detector:

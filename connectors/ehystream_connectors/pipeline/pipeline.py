@@ -126,7 +126,7 @@ class Pipeline:
             raise _rejection(error) from None
         if self._on_curve:
             self._on_curve(reading)
-        progress = self.status(reading.sensor).progress if verdict.status == "warming" else None
+        progress = self.status(reading.sensor).progress if verdict.score is None else None
         return output.from_verdict(reading, verdict, progress)
 
     def fit_next(self) -> bool:

@@ -77,9 +77,9 @@ class SensorStore:
     def restore(self, sensor: str, data: bytes) -> None:
         """Take up a snapshot.
 
-        The current rates, `adopt` and `tolerance` apply at once. A sensor stored with
-        another window, method or warm-up keeps those, with a warning, until it is reset or taught:
-        a mistake in a settings file must not erase what a plant has learnt.
+        The current rates, `adopt`, `tolerance`, limits and units apply at once. A sensor stored
+        with another window, method or warm-up keeps those, with a warning, until it is reset or
+        taught: a mistake in a settings file must not erase what a plant has learnt.
         """
         state = sensor_state.load(sensor, data)
         detector = Detector.from_bytes(state.detector)

@@ -11,6 +11,7 @@ from ehystream.explain.drift import DRIFT_SPREADS
 from ehystream.fleet import SensorStatus
 from ehystream_connectors.messages.output import CommandMessage, Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading
+from ehystream_connectors.web import measure_trends
 from ehystream_connectors.web.channel_views import channel_views
 from ehystream_connectors.web.history import Entry, History, SensorHistory
 from ehystream_connectors.web.recent_curves import RecentCurves
@@ -35,6 +36,7 @@ class Board:
         self._sensors: OrderedDict[str, SensorRecord] = OrderedDict()
         self._history = History()
         self._recent_curves = RecentCurves()
+        self._measures = measure_trends.MeasureTrends()
         self._opened: deque[str] = deque(maxlen=MAX_OPENED)
         self._max_scores = MAX_SCORES
         self._curves = self._flags = 0
@@ -47,6 +49,7 @@ class Board:
                 sensor = self._sensor(name)
                 is_opened = self._max_scores < MAX_SCORES and name in self._opened
                 sensor.count(message, MAX_SCORES if is_opened else self._max_scores)
+                self._measures.add(message)
                 self._curves += 1
                 if message.status != "outlier":
                     return
@@ -110,7 +113,7 @@ class Board:
             "flags_only": curves == flags,
             "recent": RECENT,
             "sensor_count": len(sensors),
-            "warming": sum(sensor.status == "warming" for sensor in sensors),
+            "warming": sum(sensor.is_warming for sensor in sensors),
             "shifted": len(shifts),
             "matches": len(matches),
             "sensors": [
@@ -154,6 +157,13 @@ class Board:
             "faults": [{"name": fault, "count": count} for fault, count in faults],
         }
 
+    def measure_view(self, name: str, channel: str, measure: str) -> dict[str, Any]:
+        """The trend of one of a sensor's measures. It has no points if the sensor is unknown."""
+        with self._lock:
+            packed = self._measures.of(name) if name in self._sensors else []
+            entries = list(self._history.sensors.get(name, SensorHistory()).entries)
+        return measure_trends.view(packed, entries, channel, measure)
+
     def _shifts(self, held: Mapping[str, SensorStatus]) -> dict[str, int]:
         """The shifted sensors with their episodes. A detector of this process knows best."""
         told = {name: history.shift_episode for name, history in self._history.sensors.items()}
@@ -164,7 +174,7 @@ class Board:
         """A detector of this process knows its state. Any other's is inferred from messages."""
         if held:
             return held.state
-        if sensor.status == "warming":
+        if sensor.is_warming:
             return "warming"
         history = self._history.sensors.get(sensor.name)
         if history and history.frozen:
@@ -196,3 +206,4 @@ class Board:
         self._sensors.pop(name, None)
         self._history.drop(name)
         self._recent_curves.drop(name)
+        self._measures.drop(name)

@@ -8,20 +8,22 @@ from typing import Literal
 import msgspec
 
 # The parts of a document's script share one scope, in this order.
-_PAGE_PARTS = ("api", "lists", "actions", "answer", "plots", "sensor", "main")
+_PAGE_PARTS = ("api", "lists", "actions", "answer", "plots", "measure", "sensor", "main")
 _SCRIPTS = {
     "page": ("uplot/uPlot.iife.min.js", "drawing.js", *(f"page/{part}.js" for part in _PAGE_PARTS)),
     "report": ("drawing.js", "report.js"),
     "evaluation": ("drawing.js", "evaluation.js"),
+    "faults": ("drawing.js", "faults.js"),
 }
 _STYLES = {
     "page": ("uplot/uPlot.min.css", "style.css", "page/page.css"),
     "report": ("style.css",),
     "evaluation": ("style.css",),
+    "faults": ("style.css",),
 }
 
 
-def render(name: Literal["page", "report", "evaluation"], data: object = None) -> bytes:
+def render(name: Literal["page", "report", "evaluation", "faults"], data: object = None) -> bytes:
     """Return the named document, carrying `data` as JSON for its script.
 
     Its content security policy lets nothing run or load but its own script and style.

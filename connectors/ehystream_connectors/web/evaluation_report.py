@@ -40,7 +40,7 @@ class EvaluationReport:
     ) -> None:
         """Take a curve of the run without or with answers. A fault that was caught is not drawn."""
         flagged = verdict.status == "outlier"
-        if verdict.score is None or answer is None or (flagged and answer):
+        if verdict.status == "warming" or answer is None or (flagged and answer):
             return
         outcome = "missed" if answer else "false_alarm" if flagged else "good"
         self._counts[reading.sensor, answers, outcome] += 1

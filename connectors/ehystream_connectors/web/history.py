@@ -9,6 +9,7 @@ import msgspec
 
 from ehystream.stream.labels import UNNAMED
 from ehystream_connectors.messages.output import (
+    CHANNEL_EVENTS,
     CommandMessage,
     EventMessage,
     Message,
@@ -89,7 +90,7 @@ class Entry(msgspec.Struct, eq=False):
     """A kept message.
 
     Attributes:
-        message: The message without its evidence, which only `body` holds.
+        message: The message without its evidence and measures, which only `body` holds.
         number: How many of its sensor's curves had been judged here, or None if it was read back.
     """
 
@@ -105,7 +106,7 @@ class Entry(msgspec.Struct, eq=False):
         """The entry for a flag or an event."""
         body = encode(message)
         if isinstance(message, VerdictMessage):
-            message = msgspec.structs.replace(message, evidence=None, indices=None)
+            message = msgspec.structs.replace(message, evidence=None, indices=None, measures=None)
         elif isinstance(message, EventMessage):
             message = msgspec.structs.replace(message, evidence=None)
         # Named by content, a flag has the same link on its replica and in every `watch`.
@@ -164,7 +165,7 @@ class SensorHistory(msgspec.Struct):
             self._join_episode(entry)
         elif event.type == "drift":
             self.has_drifted = True
-        else:
+        elif event.type not in (*CHANNEL_EVENTS, "limit_unused"):
             self.pending_change = event.type == "regime_pending"
             if not self.pending_change:
                 self.run_flags = 0

@@ -9,7 +9,7 @@ from ehystream.fleet import SensorStatus
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import CommandMessage, Message, encode
 from ehystream_connectors.messages.records import Reading
-from ehystream_connectors.web import document
+from ehystream_connectors.web import axes, document
 from ehystream_connectors.web.access import Access, Denied
 from ehystream_connectors.web.actions import Actions, Send
 from ehystream_connectors.web.board import Board
@@ -23,7 +23,7 @@ class LivePage:
     """Shows messages, and sends the operator's actions. Its methods may run on different threads.
 
     Args:
-        settings: They give the page's addresses and the names of the axes.
+        settings: They give the page's addresses, the names of the axes and the limits.
         send: Delivers a command, or raises Failure. Without it, actions are off.
         token: The secret that an action must come with. Without it, actions are off.
         open_on_loopback: Allows actions without a token, if the listener is on loopback.
@@ -85,6 +85,11 @@ class LivePage:
             return (200, _JSON, body) if body else _found(None, "not kept")
         if path == "/api/sensor":
             return _found(self._sensor(asked.get("name", ""), held), "unknown sensor")
+        if path == "/api/measure":
+            name, measure = asked.get("name", ""), asked.get("measure", "peak")
+            view = self._board.measure_view(name, asked.get("channel", ""), measure)
+            limits = axes.limits_of(self._settings.for_sensor(name), view["channel"], measure)
+            return _json(HTTPStatus.OK, view | limits)
         if path == "/api/action":
             outcome = self._actions.outcome(asked.get("request", "")) if self._actions else None
             return _found(outcome, "unknown request")
@@ -105,11 +110,8 @@ class LivePage:
         view = self._board.sensor_view(name, next((s for s in held if s.name == name), None))
         if view is None:
             return None
-        settings = self._settings.for_sensor(name)
-        y = settings.y_label
-        if isinstance(y, str):
-            y = dict.fromkeys(["", *(each["name"] for each in view["channels"])], y) if y else {}
-        return view | {"axes": {"x": settings.x_label, "y": y}}
+        channels = [each["name"] for each in view["channels"]]
+        return view | {"axes": axes.titles(self._settings.for_sensor(name), channels)}
 
 
 def _json(status: HTTPStatus, body: dict[str, Any]) -> _Response:

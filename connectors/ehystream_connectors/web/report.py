@@ -1,5 +1,6 @@
 """One self-contained HTML file about a run over a file."""
 
+import math
 import random
 from collections import Counter
 from collections.abc import Iterable
@@ -8,9 +9,10 @@ from typing import Any
 import msgspec
 
 from ehystream.fleet import SensorStatus
+from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import Message, VerdictMessage, encode, shift_after
 from ehystream_connectors.messages.records import Reading
-from ehystream_connectors.web import document
+from ehystream_connectors.web import axes, document
 from ehystream_connectors.web.thinning import channels, trace
 from ehystream_connectors.web.top_items import TopItems
 
@@ -25,7 +27,8 @@ _SHIFT_PRIORITY = 2**48  # more than any run has messages
 class Report:
     """Keeps a bounded selection of a run's results, and renders them."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
         # A file's name need not be valid text.
         self._title = title.encode(errors="replace").decode()
         self._random = random.Random(0)
@@ -70,6 +73,9 @@ class Report:
         ):
             for _, sensor, item in sorted(items, key=lambda kept: kept[0]):
                 sensors[sensor][field].append(item)
+        for name, own in sensors.items():
+            drawn = {item.get("channel") or "" for item in (*own["entries"], *own["traces"])}
+            own["axes"] = axes.titles(self._settings.for_sensor(name), sorted(drawn))
         worst_first = sorted(sensors.values(), key=lambda s: (not s["shifted"], -s["flags"]))
         return document.render("report", {"title": self._title, "sensors": worst_first})
 
@@ -89,12 +95,14 @@ class Report:
     def _add_verdict(self, verdict: VerdictMessage) -> None:
         sensor = verdict.sensor
         self._curves[sensor] += 1
-        if verdict.score is None:
-            return
         number = {"number": self._curves[sensor]}
         if verdict.status == "outlier":
             self._flagged[sensor] += 1
-            self._flags.add(verdict.score, self._arrivals, sensor, _plain(verdict) | number)
+            strength = math.inf if verdict.score is None else verdict.score
+            flag = _plain(msgspec.structs.replace(verdict, measures=None))
+            self._flags.add(strength, self._arrivals, sensor, flag | number)
+        if verdict.score is None:
+            return
         fields = ("status", "score", "threshold", "indices")
         point = {field: getattr(verdict, field) for field in fields} | number
         self._points.add(self._random.random(), self._arrivals, sensor, point)

@@ -27,6 +27,7 @@ class SensorRecord(msgspec.Struct, gc=False):
 
     name: str
     status: str = "normal"
+    is_warming: bool = False
     progress: float | None = None
     judged: int = 0
     flags: int = 0
@@ -36,15 +37,17 @@ class SensorRecord(msgspec.Struct, gc=False):
     def count(self, verdict: VerdictMessage, max_scores: int) -> None:
         """Take the next verdict."""
         self.status, self.progress = verdict.status, verdict.progress
-        if verdict.status == "warming":
-            self.recent = 1
+        if verdict.is_warming and not self.is_warming:
+            self.recent = 1  # only at its start, since the breaches of a warm-up count
+        self.is_warming = verdict.is_warming
+        if verdict.status == "warming" and self.recent == 1:
             return
-        self.judged += 1
+        self.judged += verdict.status != "warming"
         flagged = verdict.status == "outlier"
         self.flags += flagged
         recent = self.recent << 1 | flagged
         self.recent = (recent & (_FULL - 1)) | _FULL if recent > _FULL else recent
-        if not flagged:
+        if verdict.status == "normal":
             score = Score(self.judged, verdict.id, verdict.time, verdict.score, verdict.threshold)
             self.scores.append(score)
             del self.scores[:-max_scores]

@@ -102,11 +102,11 @@ def test_the_blizzard_is_among_the_strangest_taxi_days(detect, shared_data):
 
 
 @pytest.mark.parametrize("odd", [0, 5])
-def test_the_file_that_lacks_a_channel_is_skipped_wherever_it_comes(odd, detect, tmp_path, caplog):
+def test_the_file_that_lacks_a_channel_is_judged_wherever_it_comes(odd, detect, tmp_path, caplog):
     (tmp_path / "cycles").mkdir()
     for number, curve in enumerate(CURVES[:12]):
         rows = [f"{x},{'' if number == odd else x * x},{x**3}\n" for x in curve]
         (tmp_path / "cycles" / f"{number}.csv").write_text("".join(["force,speed,heat\n", *rows]))
     found = detect(tmp_path / "cycles")
-    assert [int(finding["id"]) for finding in found] == [n for n in range(12) if n != odd]
-    assert f"skipped {odd}: its channels are not those of most" in caplog.text
+    assert [int(finding["id"]) for finding in found] == list(range(12))
+    assert "channel 'speed' has samples in 11 of 12 curves, and is judged in those" in caplog.text

@@ -131,13 +131,6 @@ def test_a_bad_curve_is_reported_once_or_stops_a_strict_run(run):
     assert run(*arguments, "--strict").status == 1
 
 
-def test_a_file_without_labels_is_pointed_to_replay(run):
-    outcome = run("evaluate", table(waves(30)))
-    assert outcome.status == 2
-    assert "--label-field" in outcome.err
-    assert "ehystream replay" in outcome.err
-
-
 def test_a_file_that_ends_in_the_warm_up_is_an_error(run):
     outcome = run("evaluate", table(waves(30), y=0), "--label-field", "y")
     assert outcome.status == 1

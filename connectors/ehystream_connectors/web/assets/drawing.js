@@ -46,6 +46,11 @@ const note = (text) => html("p", { class: "note" }, text);
 const legend = (entries) =>
   html("div", { class: "legend" }, Object.entries(entries).map(([style, text]) => text && html("span", { class: style }, text)));
 
+function table([headings, ...rows]) {
+  const line = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
+  return html("table", {}, line("th", headings), rows.map((row) => line("td", row)));
+}
+
 function extent(values, padding) {
   let [low, high] = [Infinity, -Infinity];
   for (const value of values.filter(Number.isFinite)) [low, high] = [Math.min(low, value), Math.max(high, value)];
@@ -90,17 +95,45 @@ function chart({ label, width, height, xs, ys, xTitle, yTitle, xPadding = 0, log
   return { node, box, x, y, trace, add: (...marks) => fill(node, {}, marks) };
 }
 
-function bandChart({ grid, curve, lower, median, upper }, region, layout) {
-  const plot = chart({ ...layout, xs: [...grid, ...(region ?? [])], ys: [...curve, ...lower, ...upper] });
+// The limits that can be drawn as heights on the curve, which those of an area or a duration cannot.
+const limitHeights = (breach) => (!breach || ["area", "duration"].includes(breach.measure) ? [] : [breach.lower, breach.upper].filter(Number.isFinite));
+// A breach that had no reference to be compared with carries its own curve in place of a band.
+const hasBand = ({ evidence, breach }) => !breach || evidence.curve.some((value, i) => value !== evidence.lower[i] || value !== evidence.upper[i]);
+
+// A line for each limit, and one for the measure itself, over the stretch that they hold for.
+function markBreach(plot, breach, region) {
+  const [x1, x2] = region ? region.map(plot.x) : [plot.box.left, plot.box.right];
+  const across = (value, kind) => svg("line", { class: kind, x1, x2, y1: plot.y(value), y2: plot.y(value) });
+  plot.add(limitHeights(breach).map((value) => across(value, "limit")), breach.value !== null && across(breach.value, "measured"));
+}
+
+// An area or a duration on a scale of its own, between its limits.
+function breachScale({ measure, value, lower, upper }, width) {
+  const limits = [lower, upper].filter(Number.isFinite);
+  const range = extent([value, ...limits], 0.3);
+  const x = (v) => (width * (v - range[0])) / (range[1] - range[0]);
+  const text = (v, y, words) => svg("text", { x: x(v), y, "text-anchor": "middle" }, words);
+  const [from, to] = [x(lower ?? range[0]), x(upper ?? range[1])];
+  return svg("svg", { class: "chart scale", viewBox: `0 0 ${width} 58`, role: "img", "aria-label": `The ${measure} against its limits` },
+    svg("line", { class: "rule", x2: width, y1: 29, y2: 29 }),
+    svg("rect", { class: "within", x: from, width: to - from, y: 24, height: 10 }),
+    limits.flatMap((v) => [svg("line", { class: "limit", x1: x(v), x2: x(v), y1: 17, y2: 41 }), text(v, 54, number(v, 10))]),
+    svg("circle", { class: "outlier", cx: x(value), cy: 29, r: 5 }), text(value, 12, `${measure} ${number(value, 5)}`));
+}
+
+function bandChart({ grid, curve, lower, median, upper }, region, { breach, banded = true, ...layout }) {
+  const limits = limitHeights(breach);
+  const plot = chart({ ...layout, xs: [...grid, ...(region ?? [])], ys: [...curve, ...lower, ...upper, ...limits] });
   if (region) {
     const [from, to] = region.map(plot.x);
     // Shading all of a chart would only dull it, so a region that wide becomes a stripe.
     const height = to - from > 0.95 * (plot.box.right - plot.box.left) ? 6 : plot.box.bottom - plot.box.top;
     plot.add(svg("rect", { class: "region", x: from - 2, width: to - from + 4, y: plot.box.bottom - height, height }));
   }
+  if (limits.length) markBreach(plot, breach, region);
   return plot.add(
-    svg("path", { class: "band", d: plot.trace([...grid, ...grid.toReversed()], [...upper, ...lower.toReversed()]) }),
-    svg("path", { class: "median", d: plot.trace(grid, median) }),
+    banded && svg("path", { class: "band", d: plot.trace([...grid, ...grid.toReversed()], [...upper, ...lower.toReversed()]) }),
+    banded && svg("path", { class: "median", d: plot.trace(grid, median) }),
     svg("path", { class: "curve", d: plot.trace(grid, curve) }));
 }
 
@@ -108,8 +141,13 @@ const axisTitles = (axes, channel) =>
   ({ xTitle: axes?.x || undefined, yTitle: axes?.y[channel ?? ""] || channel || axes?.y[""] || "value" });
 
 // The second chart takes the typical curve away, which shows a fault that is small beside the curve.
-function evidenceCharts({ type, evidence, region, channel }, width, axes) {
+function evidenceCharts({ type, evidence, region, channel, breach }, width, axes) {
   const { xTitle, yTitle } = axisTitles(axes, channel);
+  if (breach) {
+    return html("div", {},
+      bandChart(evidence, region, { label: "The curve with its limits", width, height: 280, xTitle, yTitle, breach, banded: hasBand({ evidence, breach }) }),
+      !limitHeights(breach).length && breach.value !== null && breachScale(breach, width));
+  }
   const difference = { grid: evidence.grid };
   for (const line of ["curve", "lower", "median", "upper"]) difference[line] = evidence[line].map((value, i) => value - evidence.median[i]);
   return html("div", {},
@@ -132,7 +170,14 @@ const entryTag = (entry) => entry.type === "verdict"
 
 const driftText = (ratio) => `drifted ${ratio.toFixed(1)} spreads`;
 
-function evidenceLegend({ type, since, region }) {
+function evidenceLegend({ type, since, region, evidence, breach }) {
+  if (breach) {
+    const banded = hasBand({ evidence, breach });
+    return legend({
+      curve: "This curve", median: banded && "Typical curve", band: banded && "Usual range", limit: `Limit on the ${breach.measure}`,
+      measured: limitHeights(breach).length && breach.value !== null && `Its ${breach.measure}`, region: "Where the limit holds",
+    });
+  }
   const where = region && "Where it differs";
   if (type === "verdict") return legend({ curve: "This curve", median: "Typical curve", band: "Usual range", region: where });
   const curve = since ? `Typical of the shift's ${since === 1 ? "first curve" : `first ${count(since)} curves`}` : "Typical curve now";
@@ -150,9 +195,11 @@ function showEntry(target, entry, heading, subheading, permalink, axes) {
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [
       evidenceCharts(entry, Math.max(280, target.clientWidth - 40), axes),
-      html("div", { class: "foot" }, evidenceLegend(entry), entry.type === "verdict" && gauge(entry)),
+      html("div", { class: "foot" }, evidenceLegend(entry), entry.type === "verdict" && !entry.breach && gauge(entry)),
     ]));
 }
+
+const scoreText = ({ score }) => (score === null ? "no score" : `score ${number(score)}`);
 
 const entryRow = (entry, name, href, current) =>
   html("a", { class: "row entry", href, "aria-current": current },

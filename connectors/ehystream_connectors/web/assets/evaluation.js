@@ -9,11 +9,6 @@ const inRun = (item) => inView(item) && item.answers === Boolean(byId("answers")
 // Curves of different sensors or channels do not share an axis.
 const series = (trace) => JSON.stringify([trace.sensor, trace.channel]);
 
-function table([headings, ...rows]) {
-  const line = (tag, cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
-  return html("table", {}, line("th", headings), rows.map((row) => line("td", row)));
-}
-
 function drawFigures() {
   byId("figures").replaceChildren(table(view().table), ...(view().caution ? [note(view().caution)] : []));
   byId("calls").replaceChildren(table(view().calls));
@@ -45,7 +40,7 @@ function drawMistakes(outcome) {
   const row = (trace) => html("div", { class: "row mistake" },
     html("b", { class: "clip" }, trace.id),
     html("span", { class: "clip", title: trace.text ?? "" }, trace.text),
-    html("span", { class: "soft" }, `score ${number(trace.score)}, threshold ${number(trace.threshold)}`));
+    html("span", { class: "soft" }, trace.score === null ? scoreText(trace) : `${scoreText(trace)}, threshold ${number(trace.threshold)}`));
   byId(outcome).replaceChildren(bar,
     html("div", { class: "plot" }, plot.node, legend({ median: plural(good.length, "good curve"), curve: heading })),
     html("div", { class: "list" }, wrong.map(row)));

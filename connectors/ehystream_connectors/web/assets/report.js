@@ -22,7 +22,7 @@ function drawCurves() {
   const normal = sensor.traces.filter(here);
   const flagged = flags().filter((flag) => flag.evidence && here(flag));
   const all = [...normal, ...flagged.map((flag) => flag.evidence)];
-  const plot = chart({ label: "Curves", width: inner("curves"), height: 280, xs: all.flatMap((each) => each.grid), ys: all.flatMap((each) => each.curve) });
+  const plot = chart({ label: "Curves", width: inner("curves"), height: 280, xs: all.flatMap((each) => each.grid), ys: all.flatMap((each) => each.curve), ...(sensor.axes.x || Object.keys(sensor.axes.y).length ? axisTitles(sensor.axes, byId("channel").value) : {}) });
   const line = ({ grid, curve }, kind) => svg("path", { class: kind, d: plot.trace(grid, curve) });
   // Drawn last, the other curves leave the flagged ones showing just where they differ.
   plot.add(flagged.map((flag) => clickable(flag, line(flag.evidence, "outlier"))), normal.map((trace) => line(trace, "normal")));
@@ -63,16 +63,18 @@ function drawScores() {
   });
   const key = markShifts(plot);
   plot.add(svg("path", { class: "threshold", d: plot.trace(all.map((item) => item.number), all.map((item) => item.threshold)) }));
+  // A breach in a warm-up has no score, and is marked on the upper edge.
+  plot.add(flags().filter((flag) => flag.score === null).map((flag) => clickable(flag, svg("circle", { class: "outlier", cx: plot.x(flag.number), cy: plot.box.top, r: 3.5 }))));
   byId("scores").replaceChildren(all.length
     ? dots(plot, (item) => item.number, (item) => item.score)
     : note("No scores to show: curves have none during warm-up."), key);
 }
 
 function drawEntries() {
-  const strongest = flags().sort((a, b) => b.score - a.score)[0];
+  const strongest = flags().sort((a, b) => (b.score ?? Number.MAX_VALUE) - (a.score ?? Number.MAX_VALUE))[0];
   const chosen = sensor.entries[Number(linked("flag") ?? NaN)] ?? shifts().at(-1) ?? strongest;
   byId("detail").hidden = !chosen;
-  if (chosen) showEntry(byId("detail"), chosen, chosen.id ?? chosen.command, chosen.sensor);
+  if (chosen) showEntry(byId("detail"), chosen, chosen.id ?? chosen.command, chosen.sensor, null, sensor.axes);
   const rows = sensor.entries.map((entry) => entryRow(entry, entry.id ?? entry.command, href(entry), entry === chosen));
   byId("entries").replaceChildren(...(rows.length || sensor.flags ? rows : [note("No curve was flagged.")]));
   const omitted = sensor.flags - flags().length;

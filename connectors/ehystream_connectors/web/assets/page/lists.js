@@ -61,7 +61,7 @@ const holds = (episode, key) => episode.shift?.key === key || episode.flags.some
 const flagRow = (flag, shownKey) =>
   html("a", { class: "row flag", href: entryLink(flag.key), "aria-current": flag.key === shownKey },
     html("span", { class: "clip" }, `curve ${flag.id}`), flag.answer ? answerTag(flag.answer) : soft(words(flag.kind ?? "")),
-    soft(moment(flag.time)), soft(`score ${number(flag.score)}`));
+    soft(moment(flag.time)), soft(scoreText(flag)));
 
 const shiftRow = (shift, shownKey) =>
   html("a", { class: "row flag", href: entryLink(shift.key), "aria-current": shift.key === shownKey },

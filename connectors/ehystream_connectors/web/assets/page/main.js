@@ -55,13 +55,14 @@ async function load() {
   const name = entry?.sensor ?? linked("sensor");
   // The list may be filtered, or full of other sensors, and so lack the episode of a chosen flag.
   const lacking = entry && (unanswered || (isHeld(board) && name !== linked("sensor")));
-  const [sensor, own, why] = await Promise.all([
+  const [sensor, own, why, trend] = await Promise.all([
     name === null ? null : get("api/sensor", { name }), lacking ? get("api/board", { sensor: name }) : board, whyUnready(),
+    name === null ? null : loadMeasure(name, entry),
   ]);
-  return { board, key, entry, sensor, why, episodes: own.episodes.filter((episode) => episode.sensor === name) };
+  return { board, key, entry, sensor, why, trend, episodes: own.episodes.filter((episode) => episode.sensor === name) };
 }
 
-function draw({ board, key, entry, sensor, why, episodes }) {
+function draw({ board, key, entry, sensor, why, trend, episodes }) {
   if (navigated || key !== shown.key || entry !== shown.entry) {
     shown = { key, entry, axes: sensor?.axes, since: Date.now() };
     drawDetail();
@@ -70,6 +71,7 @@ function draw({ board, key, entry, sensor, why, episodes }) {
   const permissions = { mode: board.actions, held: isHeld(board) };
   drawAnswer(shown, { ...permissions, episodes, faults: sensor?.faults ?? [] });
   drawSensor(sensor, { ...permissions, channel: entry?.channel });
+  if (sensor && trend) drawMeasure(trend, sensor.axes);
   drawTotals(board);
   drawSensors(board);
   drawEpisodes(board, key);
@@ -96,5 +98,5 @@ addEventListener("hashchange", () => {
   refresh();
 });
 addEventListener("resize", drawDetail);
-for (const id of ["search", "unanswered", "only-this"]) byId(id).addEventListener("input", refresh);
+for (const id of ["search", "unanswered", "only-this", "channel", "measure"]) byId(id).addEventListener("input", refresh);
 refresh();

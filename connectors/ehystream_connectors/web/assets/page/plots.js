@@ -9,6 +9,9 @@ const MARKS = {
   regime_change: { key: "change", colour: "amber", dash: [] },
   regime_pending: { key: "change", colour: "amber", dash: [3, 3] },
   drift: { key: "change", colour: "amber", dash: [3, 3] },
+  channel_lost: { key: "channels", colour: "blue", dash: [3, 3] },
+  channel_added: { key: "channels", colour: "blue", dash: [3, 3] },
+  channel_erratic: { key: "channels", colour: "blue", dash: [3, 3] },
   shift: { key: "shift-began", colour: "red", dash: [] },
   shift_ended: { key: "shift-ended", colour: "red", dash: [3, 3] },
   label: { key: "label", colour: "green", dash: [] },
@@ -33,6 +36,7 @@ const axis = (label, more) => ({
 const xAxis = (label, more) => axis(label, { size: 24, grid: { show: false }, ...more });
 const yAxis = (label, more) => axis(label, { size: (_, texts) => 12 + 7 * Math.max(2, ...(texts ?? []).map((text) => text.length)), ...more });
 const line = (stroke, more) => ({ stroke, width: 1, points: { show: false }, ...more });
+const dots = (fill, size) => ({ paths: () => null, points: { show: true, size, width: 0, fill } });
 
 function clearPlot(target, ...content) {
   plots.get(target)?.destroy();
@@ -52,7 +56,7 @@ function drawScoreMarks(plot, { scores, marks }) {
   const { ctx, bbox } = plot;
   const x = (n) => plot.valToPos(n, "x", true);
   const margin = 4 * devicePixelRatio;
-  const colours = Object.fromEntries(["glow", "amber", "green", "red"].map((name) => [name, colour(name)]));
+  const colours = Object.fromEntries(["glow", "blue", "amber", "green", "red"].map((name) => [name, colour(name)]));
   ctx.save();
   ctx.fillStyle = colours.glow;
   for (const flags of Map.groupBy(scores.filter((point) => point.flagged && point.episode), (point) => point.episode).values()) {
@@ -89,13 +93,12 @@ function drawScores(target, sensor) {
   const logarithmic = high > LOGARITHMIC_RATIO * scores.at(-1).threshold;
   const powers = Array.from({ length: Math.max(0, Math.log10(high) + 1) }, (_, i) => 10 ** i);
   const splits = () => [0, ...powers.filter((_, i) => i % Math.ceil(powers.length / 5) === 0)];
-  const dots = (fill, size) => ({ paths: () => null, points: { show: true, size, width: 0, fill } });
   const flags = scores.filter((point) => point.flagged);
   const marked = (key, text) => sensor.marks.some((mark) => MARKS[mark.type]?.key === key) && text;
   drawPlot(target, `${plural(scores.length, "score")} against the threshold, ${count(flags.length)} flagged`, {
     dot: flags.length < scores.length && "Score", "dot flagged": "Flag", threshold: "Threshold", region: "Episode",
     "shift-began": marked("shift-began", "Shift began"), "shift-ended": marked("shift-ended", "Shift ended"),
-    change: marked("change", "Set-up change or drift"), label: marked("label", "Answer"),
+    change: marked("change", "Set-up change or drift"), channels: marked("channels", "Change of a channel"), label: marked("label", "Answer"),
   }, {
     scales: {
       x: { time: false, range: extent([scores[0].n - 1, scores.at(-1).n + 1, ...sensor.marks.slice(-1).map((mark) => Math.max(mark.n, scores[0].n))], 0.01) },
@@ -118,7 +121,7 @@ function flagAt(target, sensor, { clientX, clientY }) {
   if (!plot) return undefined;
   const { left, top } = plot.over.getBoundingClientRect();
   const distance = (point) => Math.hypot(left + plot.valToPos(point.n, "x") - clientX, top + plot.valToPos(point.score, "y") - clientY);
-  return sensor.scores.filter((point) => point.key && distance(point) <= TAP_RADIUS).sort((a, b) => distance(a) - distance(b))[0]?.key;
+  return sensor.scores.filter((point) => point.key && point.score !== null && distance(point) <= TAP_RADIUS).sort((a, b) => distance(a) - distance(b))[0]?.key;
 }
 
 function drawCurves(target, channel, axes) {

@@ -1,4 +1,4 @@
-"""A labelled file, read once and kept on disk, so that even a pipe can be run many times."""
+"""A file, read once and kept on disk, so that even a pipe can be run many times."""
 
 import pickle
 from collections import Counter
@@ -8,8 +8,7 @@ from typing import IO
 
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.failure import Failure
-from ehystream_connectors.files import CommandRecord, LabelField
-from ehystream_connectors.files.labels import LabelOptions, Meanings
+from ehystream_connectors.files import NO_LABELS, CommandRecord, LabelField
 from ehystream_connectors.files.ordering import size_of
 from ehystream_connectors.messages.commands import Label
 from ehystream_connectors.messages.records import Reading, Rejected
@@ -20,13 +19,13 @@ from ehystream_connectors.pipeline import file_curves
 _BATCH_BYTES = 2**18
 
 
-class LabelledFile:
+class StoredFile:
     """A file's curves and commands in order. Label commands are left out, since they are answers.
 
     `spool` is an unnamed temporary file, so nothing is unpickled that this process did not write.
 
     Attributes:
-        meanings: What the curves' labels mean.
+        label_counts: How many curves have each set of labels.
         label_commands: How many label commands were left out.
     """
 
@@ -34,7 +33,7 @@ class LabelledFile:
         self,
         path: Path,
         settings: Settings,
-        options: LabelOptions,
+        label_field: str,
         spool: IO[bytes],
         reject: Callable[[Rejected], None],
         progress: Progress,
@@ -44,7 +43,7 @@ class LabelledFile:
         batch: list[Reading | CommandRecord] = []
         records = size = 0
         counts: Counter[tuple[str, ...]] = Counter()
-        label = LabelField(options.field)
+        label = LabelField(label_field) if label_field else NO_LABELS
         for item in file_curves.read_with_commands(path, settings, label, progress.meter):
             if isinstance(item, Rejected):
                 reject(item)
@@ -63,7 +62,7 @@ class LabelledFile:
         progress.records = records
         if not counts:
             raise Failure(f"{path}: no curve could be used")
-        self.meanings = Meanings(counts, options, path)
+        self.label_counts = counts
 
     def __iter__(self) -> Iterator[Reading | CommandRecord]:
         self._spool.seek(0)
