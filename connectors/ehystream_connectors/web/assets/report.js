@@ -64,7 +64,9 @@ function drawScores() {
   const key = markShifts(plot);
   plot.add(svg("path", { class: "threshold", d: plot.trace(all.map((item) => item.number), all.map((item) => item.threshold)) }));
   // A breach in a warm-up has no score, and is marked on the upper edge.
-  plot.add(flags().filter((flag) => flag.score === null).map((flag) => clickable(flag, svg("circle", { class: "outlier", cx: plot.x(flag.number), cy: plot.box.top, r: 3.5 }))));
+  const unscored = flags().filter((flag) => flag.score === null);
+  if (unscored.length) key.append("Marks on the upper edge are breaches during a warm-up, which have no score.");
+  plot.add(unscored.map((flag) => clickable(flag, svg("circle", { class: "outlier", cx: plot.x(flag.number), cy: plot.box.top, r: 3.5 }))));
   byId("scores").replaceChildren(all.length
     ? dots(plot, (item) => item.number, (item) => item.score)
     : note("No scores to show: curves have none during warm-up."), key);
