@@ -34,5 +34,8 @@ def conform(curve: Curve, channels: Channels) -> Curve:
         values=values,
         names=channels[0],
         has_gaps=bool(np.isnan(values).any()),
+        measures=None
+        if curve.measures is None
+        else np.where(rows[:, None] < 0, np.nan, curve.measures[rows]),
         known=None if known.min() == 1 else known,
     )

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from msgspec.structs import replace
 
 from ehystream.curves.parsing import Curve, Floats
 
@@ -42,7 +43,15 @@ def with_ends(curve: Curve, span: Span | None) -> Curve:
     values = np.pad(curve.values, [(0, 0), counts], constant_values=np.nan)
     known = np.isfinite(values).mean(axis=1) if curve.known is None else curve.known
     duration = float(grid[-1] - grid[0])
-    return Curve(values, curve.names, grid, duration, True, known, units=curve.units)
+    return replace(
+        curve,
+        values=values,
+        grid=grid,
+        duration=duration,
+        has_gaps=True,
+        known=known,
+        resampled=False,
+    )
 
 
 def fill(values: Floats, positions: Floats, guide: Floats) -> Floats:

@@ -58,7 +58,7 @@ def first_breach(
     """The first curve of a table that breaches a bound: its row, the bound, the channel and how."""
     keys, found = curve.keys, None
     for bound in bounds:
-        column = measures.NAMES.index(bound.measure)
+        column = measures.COLUMNS[bound.measure]
         for c in (c for c, key in enumerate(keys) if bound.channel in (None, key)):
             for i in range(found[0] if found else len(table)):
                 row = measured[i, c]

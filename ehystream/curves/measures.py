@@ -6,8 +6,9 @@ from ehystream.curves.parsing import Curve, Floats
 from ehystream.kernels.compilation import SUMMING, kernel, routine
 
 NAMES = "peak", "minimum", "mean", "end", "area", "duration"
-# The columns of a row of measures. The last two are not public.
-PEAK, MINIMUM, MEAN, END, AREA, DURATION, SWING, ROUGHNESS, COUNT = range(9)
+# The columns of a row of measures. A window keeps those before the area.
+PEAK, MINIMUM, MEAN, END, ROUGHNESS, SWING, AREA, DURATION, COUNT = range(9)
+COLUMNS = dict(zip(NAMES, (PEAK, MINIMUM, MEAN, END, AREA, DURATION), strict=True))
 
 _NO_GRID = np.empty(0)
 
@@ -22,6 +23,12 @@ def of(curve: Curve, table: Floats) -> Floats:
         measures[0, c] = between(row, curve.places(), -np.inf, np.inf)
     measures[:, :, DURATION] = curve.duration
     return measures
+
+
+def of_one(curve: Curve) -> Floats:
+    """The (channels, COUNT) measures of a curve."""
+    own: Floats = of(curve, curve.values[None])[0]
+    return own
 
 
 def between(values: Floats, places: Floats, start: float, end: float) -> Floats:

@@ -47,7 +47,8 @@ class Curve(Struct):
     """A (channels, samples) array in which NaN is a missing sample, and the only non-finite.
 
     `known` is each channel's share of samples that were not missing, or None if none was. A
-    `resampled` curve is at a window's positions already.
+    `resampled` curve is at a window's positions already. A copy with fewer samples than the curve
+    came with keeps its `measures`.
     """
 
     values: Floats
@@ -58,6 +59,7 @@ class Curve(Struct):
     known: Floats | None = None
     resampled: bool = False
     units: Units = Units()
+    measures: Floats | None = None
 
     @property
     def channels(self) -> Channels:

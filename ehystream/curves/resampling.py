@@ -2,8 +2,9 @@
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
-from ehystream.curves import gaps
+from ehystream.curves import gaps, measures
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.kernels.compilation import kernel, part
 
@@ -14,6 +15,7 @@ THINNING = 2 / 3
 # A sample that stands out of its cell by this many mean deviations of all such overshoots is a
 # spike, not noise.
 SPIKE_DEVIATIONS = 8.0
+COMPACT = 4  # times a window's points: cell means of cell means this fine lose next to nothing
 
 
 class Layout(Struct):
@@ -80,16 +82,15 @@ class Layout(Struct):
 def compact_copy(curve: Curve, max_points: int) -> Curve:
     """A copy of bounded size, to which a reference can be fitted later."""
     values, grid = curve.values.copy(), None if curve.grid is None else curve.grid.copy()
-    points = 4 * max_points  # cell means of cell means this fine lose next to nothing
+    points = COMPACT * max_points
     if values.shape[1] <= points:
-        return Curve(
-            values, curve.names, grid, curve.duration, curve.has_gaps, curve.known, curve.resampled
-        )
+        return replace(curve, values=values, grid=grid)
     if curve.has_gaps:
         values = gaps.fill(values, curve.positions(), np.zeros((1, values.shape[1])))
+    own = measures.of_one(replace(curve, values=values, has_gaps=False))
     values = _cell_means(values, curve.positions(), np.linspace(0, 1, points))
     grid = None if grid is None else np.linspace(grid[0], grid[-1], points)
-    return Curve(values, curve.names, grid, curve.duration, False, curve.known)
+    return Curve(values, curve.names, grid, curve.duration, False, curve.known, measures=own)
 
 
 def _same(one: Floats, other: Floats) -> bool:

@@ -1,14 +1,14 @@
 """The reference window."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from ehystream.curves import gaps
+from ehystream.curves import gaps, measures
 from ehystream.curves.channels import common, conform
 from ehystream.curves.parsing import MAX_VALUE, Channels, Curve, Floats, keys_of
 from ehystream.curves.resampling import Layout
@@ -17,7 +17,7 @@ from ehystream.kernels.addresses import (
     Matrix64,
     Vector64,
 )
-from ehystream.kernels.compilation import part
+from ehystream.kernels.compilation import kernel, part, routine
 from ehystream.kernels.sweeps import Samples as Samples
 
 MAX_DEVIATION = 1e12  # in units: far past any threshold, and float32 sums stay finite
@@ -30,6 +30,8 @@ MIN_LEVELS = 8  # a typical curve of fewer steps than this switches; it is not q
 FAR = 1e3  # times the members' range: out here, float32 keeps only four digits of it
 MIN_SPREAD = 1e-5  # in units: float32 resolves no less
 SAME_CURVE = 0.1  # of the distance to the nearest eighth of the members: nearer is the same curve
+MIN_KNOWN = 0.9  # of a channel's samples: with more gaps filled, it would seem too smooth
+LEAST_ROUGHNESS = 0.03  # in units: it keeps the logarithm finite for a straight line
 CACHE_LINE = 64  # bytes: a ring that starts on one is read a seventh faster
 
 
@@ -76,6 +78,7 @@ class Window(Struct):
         flicker: Likewise, the smallest meaningful area.
         added: How many curves it has taken in all.
         known: The usual share of each channel's samples that are not missing, once that is known.
+        measures: (channels, measure, slots), as `scale_measures` gives them. NaN is unknown.
     """
 
     names: tuple[str, ...] | None
@@ -86,6 +89,7 @@ class Window(Struct):
     flicker: Floats
     added: int
     known: Floats | None
+    measures: Samples
 
     @classmethod
     def of(cls, curves: list[Curve], max_points: int, capacity: int) -> "Window":
@@ -102,7 +106,14 @@ class Window(Struct):
         durations = np.ones(capacity)
         durations[: len(curves)] = [curve.duration for curve in curves]
         known = medians(np.where(known > 0, known, 1.0))
-        return cls(channels[0], layout, ring, durations, resolution, flicker, len(curves), known)
+        own = np.full((channels[1], measures.AREA, capacity), np.nan, np.float32)
+        window = cls(
+            channels[0], layout, ring, durations, resolution, flicker, len(curves), known, own
+        )
+        window.note_measures(
+            np.array([window.measure(*pair) for pair in zip(curves, table, strict=True)])
+        )
+        return window
 
     @property
     def channels(self) -> Channels:
@@ -122,7 +133,12 @@ class Window(Struct):
     @property
     def nbytes(self) -> int:
         """About the size of its arrays."""
-        return self.ring.samples.nbytes + self.ring.origin.nbytes + self.durations.nbytes
+        return (
+            self.ring.samples.nbytes
+            + self.ring.origin.nbytes
+            + self.durations.nbytes
+            + self.measures.nbytes
+        )
 
     @property
     def size(self) -> int:
@@ -175,7 +191,36 @@ class Window(Struct):
         """A copy of a curve at the window's positions, on its own grid."""
         curve = self.whole(curve)
         grid = None if curve.grid is None else curve.locate(self.layout.positions)
-        return Curve(self.place(curve).copy(), self.names, grid, curve.duration, False, None, True)
+        placed = self.place(curve).copy()
+        own = None if self.layout.verbatim else self.measure(curve, placed)
+        return Curve(placed, self.names, grid, curve.duration, False, None, True, measures=own)
+
+    def measure(self, curve: Curve, placed: Floats) -> Floats:
+        """The measures by which a whole curve is judged, with its gaps filled as in `placed`."""
+        if curve.measures is not None:
+            return curve.measures
+        if curve.resampled and not self.layout.verbatim:
+            return np.full((len(placed), measures.COUNT), np.nan)
+        if not curve.has_gaps:
+            return measures.of_one(curve)
+        guide = [np.interp(curve.positions(), self.layout.positions, row) for row in placed]
+        filled = np.where(np.isnan(curve.values), guide, curve.values)
+        own = measures.of_one(replace(curve, values=filled, has_gaps=False))
+        known = 1 - np.isnan(curve.values).mean(axis=1)
+        own[known < MIN_KNOWN, measures.ROUGHNESS], own[known == 0] = np.nan, np.nan
+        return own
+
+    def usual_range(self, channel: int, measure: int) -> tuple[float, float]:
+        """Between which all but a hundredth of the members on each side have a height."""
+        known = np.sort(self.measures[channel, measure, : self.size])
+        known = known[: max(np.count_nonzero(known == known), 1)]
+        ends = known[[len(known) // 100, -1 - len(known) // 100]].astype(np.float64)
+        low, high = (self.ring.origin[channel, 0] + ends * self.ring.unit[channel]).tolist()
+        return low, high
+
+    def note_measures(self, rows: Floats) -> None:
+        """Keep the (n, channels, measure) measures of the members in the first n slots."""
+        _note_measures(rows, tuple(self.ring), self.resolution, self.measures)
 
     def curve(self, slot: int) -> Curve:
         """A copy of the curve in a slot."""
@@ -302,3 +347,24 @@ def store(ring: Samples, stored: Samples, slot: int) -> None:
     for c in range(stored.shape[0]):
         for t in range(stored.shape[1]):
             ring[c, t, np.uint64(slot)] = stored[c, t]
+
+
+@routine("void(f8[::1], f8, f8, f8, f4[::1])")
+def scale_measures(
+    row: Floats, origin: float, unit: float, resolution: float, own: Samples
+) -> None:
+    """Fill `own` with one channel's measures in the window's units, and its roughness as a log."""
+    for k in range(len(own)):
+        value = (row[k] - origin * (k < measures.ROUGHNESS)) / unit
+        own[k] = value if np.isnan(value) else min(max(value, -MAX_DEVIATION), MAX_DEVIATION)
+    own[measures.ROUGHNESS] = np.log(own[measures.ROUGHNESS] + LEAST_ROUGHNESS + resolution / 4)
+
+
+@kernel
+def _note_measures(rows: Floats, ring: Any, resolution: Floats, kept: Samples) -> None:
+    _, origin, unit = ring
+    own = np.empty(kept.shape[:2], np.float32)
+    for slot in range(len(rows)):
+        for c in range(len(own)):
+            scale_measures(rows[slot, c], origin[c, 0], unit[c], resolution[c], own[c])
+        store(kept, own, slot)

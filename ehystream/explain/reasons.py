@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ehystream.curves.measures import NAMES
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.explain import diagnosis
 from ehystream.verdict import Evidence, Verdict
@@ -77,6 +78,24 @@ def explain_gaps(verdict: Verdict, curve: Curve, channel: int) -> None:
     verdict.kind, verdict.region = "missing", (float(start), float(end))
     known = curve.values.shape[1] - len(missing)
     verdict.summary = f"{_subject(verdict)} is mostly missing: it has only {known:,} samples."
+
+
+def explain_measure(
+    verdict: Verdict,
+    curve: Curve,
+    channel: int,
+    measure: int,
+    value: float,
+    usual: tuple[float, float],
+) -> None:
+    """Say of an explained flag that a measure lies outside its usual range, if it does."""
+    if value < usual[0] or value > usual[1]:
+        own, *sides = apart(value, *dict.fromkeys(usual))
+        unit = unit_of(curve, channel)
+        verdict.summary = (
+            f"{verdict.summary} The {NAMES[measure]} is {own}{unit}, "
+            f"where {' to '.join(sides)}{unit} is usual."
+        )
 
 
 def explain_resemblance(verdict: Verdict, name: str | None) -> None:

@@ -30,11 +30,13 @@ class Mode(Struct, frozen=True, gc=False):
         learn: Whether the reference learns from them.
         shift_rate: The rate of false shifts, or None for curves that are only tried, and that are
             no part of the sensor's stream.
+        follow: Whether what they have in common is excused in the next, though they are not learnt.
     """
 
     rate: float
     learn: bool = False
     shift_rate: float | None = None
+    follow: bool = False
 
 
 class Example(NamedTuple):
@@ -90,11 +92,14 @@ class Reference(ABC):
         """The score that `judge` would give a curve at this false-alarm rate. Nothing is learnt."""
 
     @abstractmethod
-    def judge(self, curve: Curve, table: Floats, mode: Mode) -> list[Verdict]:
+    def judge(
+        self, curve: Curve, table: Floats, mode: Mode, measured: Floats | None = None
+    ) -> list[Verdict]:
         """Judge a curve, and as many as it can of the table that starts with that curve.
 
         The table's curves differ only in their values. It stops after an outlier, at a sign of a
         shift, or when a refresh is due, so it may give fewer verdicts than there are curves.
+        `measured` has their measures, and is needed where there are several.
         """
 
     @abstractmethod

@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec.structs import astuple
 
+from ehystream.curves import measures
 from ehystream.curves.parsing import MIN_SAMPLES, Curve
 from ehystream.storage import arrays, schema, windows
 from ehystream.storage.schema import ENVELOPE
@@ -13,7 +14,13 @@ from ehystream.stream.shift import PastShift
 def plain(curve: Curve) -> schema.Curve:
     """A curve as it is stored."""
     return schema.Curve(
-        curve.values, curve.names, curve.grid, curve.duration, curve.known, curve.resampled
+        curve.values,
+        curve.names,
+        curve.grid,
+        curve.duration,
+        curve.known,
+        curve.resampled,
+        curve.measures,
     )
 
 
@@ -29,6 +36,10 @@ def live(stored: schema.Curve) -> Curve:
         raise ENVELOPE.damaged("a curve has no duration")
     if grid is not None:
         arrays.check({"grid": grid}, {"grid": ("f8", values.shape[1:])})
+    if (own := stored.measures) is not None:
+        arrays.check(
+            {"measures": np.nan_to_num(own)}, {"measures": ("f8", (len(values), measures.COUNT))}
+        )
     return Curve(
         values,
         stored.names,
@@ -37,6 +48,7 @@ def live(stored: schema.Curve) -> Curve:
         bool(gaps.any()),
         stored.known,
         stored.resampled,
+        measures=own,
     )
 
 

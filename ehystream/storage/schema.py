@@ -48,6 +48,7 @@ class Curve(_Stored):
     duration: float
     known: Array | None
     resampled: bool
+    measures: Array | None = None
 
 
 class Window(_Stored):
@@ -72,6 +73,7 @@ class Window(_Stored):
     added: Count
     known: Array | None
     anchor: Array | None = None
+    measures: Array | None = None
 
 
 class Cache(_Stored):
@@ -126,6 +128,7 @@ class Shift(_Stored):
     charts: list[Count]
     length: Annotated[int, Meta(ge=1)]
     mean: float
+    wanders: bool
     back: float
     returned: Count
     flags: Count
@@ -201,3 +204,4 @@ class Snapshot(_Stored):
     odd_channels: dict[str, int] = {}
     newcomers: list[Curve] = []
     unused_limits: list[str] = []
+    erratic_channels: list[str] = []

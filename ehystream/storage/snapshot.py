@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import astuple
 
-from ehystream.curves import limits
+from ehystream.curves import limits, measures
+from ehystream.curves.resampling import COMPACT
 from ehystream.methods import METHODS
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Example, Reference
@@ -45,6 +47,7 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         state.odd_channels,
         list(map(curves.plain, state.newcomers)),
         state.unused_limits,
+        state.erratic_channels,
     )
     return ENVELOPE.wrap(msgspec.msgpack.encode(stored, enc_hook=arrays.encode))
 
@@ -79,11 +82,21 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         odd_channels=stored.odd_channels,
         newcomers=list(map(curves.live, stored.newcomers)),
         unused_limits=stored.unused_limits,
+        erratic_channels=stored.erratic_channels,
     )
+    if version < 3:
+        _without_measures(state)
     state.run.predates_shifts &= state.run.is_burst
     if stored.shift:
         state.shift = _live_shift(stored.shift, state)
     return parameters, state
+
+
+def _without_measures(state: State) -> None:
+    """Earlier formats kept shortened copies of long curves without the measures of the whole."""
+    for curve in (*state.warmup, *state.run.curves, *(example.curve for example in state.examples)):
+        if curve.values.shape[1] == COMPACT * CalibratedReference.MAX_POINTS:
+            curve.measures = np.full((len(curve.values), measures.COUNT), np.nan)
 
 
 def _live_shift(stored: schema.Shift, state: State) -> Shift:

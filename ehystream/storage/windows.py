@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ehystream.curves import measures
 from ehystream.curves.parsing import MAX_CHANNELS
 from ehystream.curves.resampling import MIN_POINTS, Layout
 from ehystream.curves.window import Ring, Window
@@ -27,6 +28,7 @@ def plain(window: Window) -> schema.Window:
         flicker=window.flicker,
         added=window.added,
         known=window.known,
+        measures=window.measures,
     )
 
 
@@ -49,7 +51,10 @@ def live(stored: schema.Window) -> Window:
         raise ENVELOPE.damaged("its window is too small")
     if not (np.all(stored.unit > 0) and np.all(stored.durations > 0)):
         raise ENVELOPE.damaged("its window has a unit or a duration that is not positive")
-    return Window(
+    shape = channels, measures.AREA, capacity
+    own = np.full(shape, np.nan, np.float32) if stored.measures is None else stored.measures
+    arrays.check({"measures": np.nan_to_num(own)}, {"measures": ("f4", shape)})
+    window = Window(
         stored.names,
         Layout(stored.positions, stored.verbatim, stored.even, stored.span),
         Ring.aligned(stored.samples, stored.origin, stored.unit),
@@ -58,7 +63,12 @@ def live(stored: schema.Window) -> Window:
         stored.flicker,
         stored.added,
         stored.known,
+        own,
     )
+    if stored.measures is None:  # as in earlier formats; resampled members' remain unknown
+        members = map(window.curve, range(window.size))
+        window.note_measures(np.array([window.measure(curve, curve.values) for curve in members]))
+    return window
 
 
 def check_channels(names: tuple[str, ...] | None, count: int) -> None:

@@ -1,7 +1,9 @@
-"""Reports a channel that dies or is added, and in time lets the reference follow."""
+"""Reports a channel that dies, is added or is erratic, and in time lets the reference follow."""
+
+from itertools import compress
 
 from ehystream.curves.channels import conform
-from ehystream.curves.parsing import Curve
+from ehystream.curves.parsing import Curve, Floats
 from ehystream.stream.settings import Settings, fit, keep
 from ehystream.stream.state import State
 from ehystream.verdict import Event, Verdict
@@ -9,6 +11,12 @@ from ehystream.verdict import Event, Verdict
 QUIET_CURVES = 256  # a channel that was last odd so long ago is reported anew
 MAX_REPORTED = 256  # channels; a source that keeps inventing names is then reported no more
 SHOWN_NAMES = 8
+REPORTED_DAMPING = 0.25  # of a channel's score: less hides next to no flag
+
+_ERRATIC = (
+    "Channel {!r} stands out by itself in more than 3 of 100 curves, so only its larger deviations "
+    "are now flagged. If those curves are faults, label some of them."
+)
 
 
 def follow(state: State, settings: Settings, curve: Curve, verdict: Verdict) -> None:
@@ -26,6 +34,16 @@ def follow(state: State, settings: Settings, curve: Curve, verdict: Verdict) -> 
         verdict.events += (Event("channel_added", summary, channel=added[0]),)
     if state.is_learning and not verdict.is_outlier:
         _collect(state, settings, curve)
+
+
+def report_erratic(state: State, damping: Floats) -> tuple[Event, ...]:
+    """An event for each channel whose score is much damped for the first time."""
+    assert state.reference
+    keys = compress(state.reference.window.keys, damping > REPORTED_DAMPING)
+    room = MAX_REPORTED - len(state.erratic_channels)
+    new = [key for key in keys if key not in state.erratic_channels][:room]
+    state.erratic_channels += new
+    return tuple(Event("channel_erratic", _ERRATIC.format(key), channel=key) for key in new)
 
 
 def _unreported(state: State, odd: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Samples, Window
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Reference
-from ehystream.stream import changes, shifting
+from ehystream.stream import changes, channel_changes, shifting
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
 from ehystream.stream.settings import Settings, keep
@@ -25,7 +25,7 @@ class Policy:
     def note_last(self, state: State, mark: int, verdict: Verdict, last: LastCurve | None) -> None:
         """Remember the latest curve, of which `last` is an earlier copy, to know its repeats."""
 
-    def after_refresh(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
+    def after_refresh(self, state: State, curve: Curve, verdict: Verdict) -> None:
         """Add any event that the renewed estimates give to the latest curve's verdict."""
 
     def follow(
@@ -47,9 +47,12 @@ class Selective(Policy):
     def note_last(self, state: State, mark: int, verdict: Verdict, last: LastCurve | None) -> None:
         state.last = replace(last, verdict=verdict) if last else LastCurve(mark, verdict)
 
-    def after_refresh(self, reference: Reference, curve: Curve, verdict: Verdict) -> None:
+    def after_refresh(self, state: State, curve: Curve, verdict: Verdict) -> None:
+        reference = state.reference
+        assert isinstance(reference, CalibratedReference)
         if reference.drift:
             verdict.events += reference.drift.check(reference.window, curve)
+        verdict.events += channel_changes.report_erratic(state, reference.scorer.estimates.damping)
 
     def follow(
         self, state: State, settings: Settings, curve: Curve, verdict: Verdict, arrival: Arrival

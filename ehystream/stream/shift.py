@@ -8,6 +8,7 @@ from ehystream.stream.runs import LASTING_BALANCE
 # smallest shifts reach it once in some 10,000 curves.
 BACK, BACK_STEP = 8.0, 1.0
 LEAST_MEAN = 0.7  # of the normal scores: no smaller shift is ever found
+LATER_SHARE = 0.85  # of a shift's first mean: it is found when chance has added to that
 CHANGED_MEAN = 0.4  # of the normal scores: curves with less, taken together, are as before
 SAME_SIZE = 3.0  # two shifts of a kind are alike if neither is this many times the other
 
@@ -19,7 +20,9 @@ class Shift(Struct):
         chart: The chart that it is followed by, and `sign` the side on which that is out.
         charts: All that had a part in it when it was found.
         length: How many curves it has lasted.
-        mean: The mean of their normal scores in that chart, before any that seem to be back.
+        mean: The mean of their normal scores in that chart when it was found.
+        wanders: Whether the sensor's score usually wanders. Its trend is then still followed, or
+            the line's next swing would be flagged throughout.
         back: The evidence that the latest curves are as before the shift.
         returned: How many curves that rests on.
         flags: How many of its curves were flagged since it was found.
@@ -33,6 +36,7 @@ class Shift(Struct):
     charts: list[int]
     length: int
     mean: float
+    wanders: bool
     back: float = 0.0
     returned: int = 0
     flags: int = 0
@@ -50,13 +54,11 @@ class Shift(Struct):
         self.flags += flagged
         self.known += is_known
         self.unflagged += 0.0 if flagged else z - CHANGED_MEAN
-        mean = max(self.mean, LEAST_MEAN)
+        mean = max(LATER_SHARE * self.mean, LEAST_MEAN)
         midway = (mean + min(wander, mean / 2)) / 2
         step = min(mean * (midway - (max(z, mean) if flagged else z)), BACK_STEP)
         self.back = min(max(self.back + step, 0.0), 2 * BACK)
         self.returned = self.returned + 1 if self.back else 0
-        if self.back < BACK / 2:
-            self.mean += (z - self.mean) / min(self.length, LASTING_BALANCE)
 
 
 class PastShift(Struct):

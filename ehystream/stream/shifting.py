@@ -9,7 +9,7 @@ from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window, medians
 from ehystream.explain import changes as told
 from ehystream.explain.changes import Average, Baseline, Change
-from ehystream.methods.calibrated.charts import DURATION, MAX_Z, SCORE
+from ehystream.methods.calibrated.charts import DURATION, HIGH, MAX_Z, SCORE
 from ehystream.methods.calibrated.monitor import LONGEST, Signal
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import MIN_CURVES, Mode
@@ -27,6 +27,7 @@ MOSTLY = 0.7  # of the curves
 CHANCE = 4.0  # in standard errors: curves whose mean differs by less have nothing in common
 INVOLVED = 0.6  # of the way to a signal: such a chart has a part in a shift
 SMALL = 2.1  # a shift's mean normal score: up to about two standard deviations, it may be wander
+WANDERS = 0.5  # a score whose normal scores usually stray so far does not stay put
 WILD = 3.0  # times the upper quartile: a curve so far from the others is no part of their mean
 
 _Mask = NDArray[np.bool_]
@@ -69,7 +70,8 @@ def look(
     channels = _beyond_tolerance(state, settings, reference, finding, after)
     if not channels.any() and finding.signal.chart != DURATION:
         own = monitor.channel(finding.signal.chart)
-        monitor.clear(s.chart for s in monitor.signals() if monitor.channel(s.chart) == own)
+        out = [s.chart for s in monitor.signals() if monitor.channel(s.chart) == own]
+        monitor.clear([*out, HIGH] if SCORE in out else out)
         return ()
     return (_begin(state, reference, finding, after, channels, curve),)
 
@@ -212,7 +214,8 @@ def _begin(
     _hold(state, window, finding.curves[: max(since - len(run.curves), 0)])
     run.scores = None
     episode = history.open_episode(since)
-    state.shift = Shift(episode, *finding.signal, out, since, finding.scores.mean().item())
+    wanders = reference.monitor.wander(SCORE) > WANDERS and not state.frozen
+    state.shift = Shift(episode, *finding.signal, out, since, finding.scores.mean().item(), wanders)
 
     before, changed = Baseline.of(window), finding.changed
     change = told.compare(before, after, channels)

@@ -31,6 +31,7 @@ class State(Struct):
         odd_channels: For each channel that was reported lost or added, when it last was so.
         newcomers: The good curves since one came with other channels than the reference has.
         unused_limits: The channels that a limit names, and that were reported as unknown.
+        erratic_channels: Those that were reported as erratic.
     """
 
     reference: Reference | None = None
@@ -48,6 +49,7 @@ class State(Struct):
     odd_channels: dict[str, int] = {}
     newcomers: list[Curve] = []
     unused_limits: list[str] = []
+    erratic_channels: list[str] = []
 
     @property
     def is_learning(self) -> bool:

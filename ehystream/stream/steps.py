@@ -48,7 +48,7 @@ def update(
         verdicts = [_warm_up(state, settings, curve, mark)]
     else:
         table = table[: found[0]] if found else table
-        verdicts = _judge(state, settings, reference, policy, curve, table)
+        verdicts = _judge(state, settings, reference, policy, curve, table, measured)
     state.seen += len(verdicts)
     for verdict, own in zip(
         verdicts, measures.by_channel(curve, measured[: len(verdicts)]), strict=True
@@ -84,10 +84,16 @@ def _judge(
     policy: Policy,
     curve: Curve,
     table: Floats,
+    measured: Floats,
 ) -> list[Verdict]:
     rate = settings.false_alarm_rate
-    mode = Mode(rate, state.is_learning, settings.false_shift_rate)
-    verdicts = reference.judge(curve, table, mode)
+    mode = Mode(
+        rate,
+        state.is_learning,
+        settings.false_shift_rate,
+        bool(state.shift and state.shift.wanders),
+    )
+    verdicts = reference.judge(curve, table, mode, measured)
     if state.run.balance:
         for values in table[: len(verdicts) - 1]:
             state.run.add(keep(settings, replace(curve, values=values)), False, None, rate)
@@ -121,7 +127,7 @@ def _follow(
     if not reference.until_refresh:
         reference.refresh()
         state.refreshes += 1
-        policy.after_refresh(reference, curve, verdict)
+        policy.after_refresh(state, curve, verdict)
     is_first = flagged and verdict.episode != episode
     policy.follow(state, settings, curve, verdict, "first" if is_first else "other")
 

@@ -38,7 +38,9 @@ def review(
     if not within.any():
         return verdict
     if not within.all():
-        rest = replace(placed, values=np.where(within[:, None], peers[0], placed.values))
+        own = np.where(within[:, None], np.nan, window.measure(placed, placed.values))
+        values = np.where(within[:, None], peers[0], placed.values)
+        rest = replace(placed, values=values, measures=own)
         (again,) = reference.judge(rest, rest.values[None], Mode(rate))
         if again.is_outlier:
             return again

@@ -15,8 +15,11 @@ _FEWEST = 40  # values: fewer show no ramp
 def is_wear(values: Floats, longest: int) -> bool:
     """Whether a slow ramp explains a series about as well as a step within its `longest` last."""
     count = len(values)
-    noise = np.abs(np.diff(values)).mean() * np.sqrt(np.pi) / 2
-    if count < _FEWEST or not noise:
+    if count < _FEWEST or not (
+        noise := np.abs(np.diff(values[: max(count - longest, _FEWEST)])).mean()
+        * np.sqrt(np.pi)
+        / 2
+    ):
         return False
     z = ((values - np.median(values)) / noise).clip(-WILD, WILD)[::-1]
     sums, lengths = (z - z.mean()).cumsum()[:-1], np.arange(1.0, count)

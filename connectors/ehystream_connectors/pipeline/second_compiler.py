@@ -41,8 +41,10 @@ def _start() -> None:
 
 def _compile_later_kernels() -> None:
     rng = np.random.default_rng(0)
-    estimates = terms.Estimates(np.zeros((1, 5, 4)), np.zeros((4, 1, AREAS)), terms.table(32))
-    estimates.renew(rng.random((MIN_CURVES, 1, FEATURES), np.float32))
+    estimates = terms.Estimates(
+        np.zeros((1, 5, 4)), np.zeros((terms.ROWS, 1, AREAS)), np.zeros(1), terms.table(32)
+    )
+    estimates.renew(rng.random((MIN_CURVES, 1, FEATURES), np.float32), np.zeros(1))
     link(lambda: score)
     curves = rng.random((MIN_CURVES, 1, 32))
     diagnose(Ring.of(curves, MIN_CURVES)[0], MIN_CURVES, curves[0], 0, -1)

@@ -20,7 +20,7 @@ MAX_MEMBERS = 512  # of the reference, whose cost is their square; twice a strea
 # which is safe with a tenth faulty, and then takes back all curves that are no rarer than the rate.
 CORE_SHARE = 0.85
 RETURN_RATE = 0.002  # lower lets faint faults back in; higher narrows it, and adds false alarms
-MAX_ROUNDS = 4  # the members seldom change after the second
+MAX_ROUNDS = 8  # the members seldom change after the second, unless a tail returns bit by bit
 
 
 def judge_together(curves: list[Curve], rate: float) -> list[Verdict]:
@@ -47,6 +47,7 @@ def _judge(curves: list[Curve], rate: float) -> list[Verdict]:
     def fit(members: list[int]) -> tuple[CalibratedReference, dict[int, int]]:
         window = Window.of([kept[i] for i in members], CalibratedReference.MAX_POINTS, len(members))
         reference, _ = CalibratedReference.of(window)
+        reference.scorer.count_measures_of([kept[i] for i in sorted(kept.keys() - set(members))])
         return reference, {i: slot for slot, i in enumerate(members)}
 
     def scores_of(chosen: list[int]) -> Floats:

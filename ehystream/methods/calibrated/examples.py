@@ -41,7 +41,8 @@ class Examples:
         shapes = cls.shapes(scorer.window, len(labelled))
         cache = {name: np.zeros(shape, kind) for name, (kind, shape) in shapes.items()}
         for i, example in enumerate(labelled):
-            curve = scorer.describe(scorer.window.place(example.curve), example.curve.duration)
+            whole = scorer.window.whole(example.curve)
+            curve = scorer.describe(whole, scorer.window.place(whole))
             cache["example samples"][i] = curve.samples
             cache["example summaries"][i] = curve.summaries
             cache["example features"][i] = curve.features[:, :AREAS]
@@ -71,7 +72,7 @@ class Examples:
         return {
             "example samples": ("f4", (count, channels, points)),
             "example summaries": ("f4", (count, channels, filters(points).length)),
-            "example features": ("f4", (count, channels + (channels > 1), AREAS)),
+            "example features": ("f4", (count, channels, AREAS)),
             "evidence": ("f8", (3,)),
         }
 

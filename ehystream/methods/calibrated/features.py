@@ -20,16 +20,17 @@ from ehystream.kernels.sweeps import compare
 from ehystream.methods.calibrated.neighbours import (
     areas_outside,
     envelope,
-    local_deviation,
     nearest,
 )
 from ehystream.methods.calibrated.scales import FLICKER, RESOLUTION, STEP_WEIGHT, USUAL_RISE, Scales
 from ehystream.methods.calibrated.summaries import Filters, summarise
 
-# A row of features holds logarithms. The first four are distances to the nearest members, and the
-# last four the areas from which the comedian distance is taken.
-NEAR, SHAPE, SLOPE, SPECTRUM, OUTLINE, LOCAL, STEP, DURATION, COMEDIAN, AREAS = range(10)
-DISTANCES = OUTLINE
+# A channel's row of features. The first eight are logarithms, of which the first four are those of
+# distances to the nearest members. Its measures follow, and last the four log areas from which the
+# comedian distance is taken.
+NEAR, SHAPE, SLOPE, SPECTRUM, OUTLINE, STEP, DURATION, COMEDIAN = range(8)
+PEAK, MINIMUM, MEAN, END, ROUGHNESS, SWING, AREAS = range(8, 15)
+DISTANCES, MEASURES = OUTLINE, PEAK
 SLOPE_AREA, FEATURES = AREAS + 2, AREAS + 4
 
 # Offsets keep a logarithm finite where curves coincide. They are in spreads.
@@ -37,11 +38,9 @@ DISTANCE_OFFSET = 0.1
 SIDE_OFFSET = 0.1  # ABEI or ABHI is 0 for the outermost curve
 AREA_OFFSET = 0.02
 OUTLINE_OFFSET = 0.01  # of a squared distance
-LOCAL_OFFSET = 1.0  # a normal curve may stay within its neighbours' scatter throughout
 # A member that scored high counts as this much farther away, in spreads. It may be a fault, which
 # would hide the next. Were it left out altogether, a rare but normal kind of curve would stay rare.
 SUSPECT_DISTANCE = 0.3
-MIN_NOISE = 0.03  # in spreads: noise-free curves are not told apart more finely at one point
 
 
 class Members(NamedTuple):
@@ -49,34 +48,36 @@ class Members(NamedTuple):
 
     Attributes:
         summaries: (channels, summary, slots).
-        features: (slots, rows, FEATURES). There is a row for each channel and, if there are
-            several, a last one for all of them together.
+        features: (slots, channels, FEATURES).
         suspects: (slots,). 1 for a member that scored high, and otherwise 0.
-        channel_weights: (channels, DISTANCES). One over each distance's usual value.
     """
 
     summaries: Block32
     features: Block32
     suspects: Vector32
-    channel_weights: Matrix32
 
 
 class Description(NamedTuple):
     """One curve: its samples as the ring stores them, and all that `describe` finds.
 
-    `indices` is (channels, 7): the six area indices in units, then the point of `LOCAL`.
+    By channel, `indices` has the six area indices in units, `measures` is as a window keeps them,
+    and `scores` has the channel's own score.
     """
 
     samples: Matrix32
     summaries: Matrix32
     features: Matrix32
     indices: Matrix64
+    measures: Matrix32
+    scores: Vector32
 
 
-class Durations(NamedTuple):
-    """The window's array of that name."""
+class Measured(NamedTuple):
+    """The window's arrays of these names."""
 
     durations: Vector64
+    measures: Block32
+    resolution: Vector64
 
 
 ring_in = reader(Ring)
@@ -84,7 +85,7 @@ filters_in = reader(Filters, after=Ring)
 members_in = reader(Members, after=Filters)
 scales_in = reader(Scales, after=Members)
 curve_in = reader(Description, after=Scales)
-durations_in = reader(Durations, after=Description)
+measured_in = reader(Measured, after=Description)
 
 
 @part(FINITE)
@@ -100,7 +101,7 @@ def summarise_channels(curve: Description, ring: Ring, by: Filters) -> None:
 
 @routine("void(i8[:, ::1], i8, i8, i8)", FINITE)
 def describe(table: Table, size: int, reach: int, skip: int) -> None:
-    """Fill in a summarised curve's features and indices, but for its duration and comedian term.
+    """Fill in a summarised curve's features and indices, as far as they rest on other curves.
 
     `skip` is the curve's own slot if it is a member, and otherwise -1.
     """
@@ -111,8 +112,8 @@ def describe(table: Table, size: int, reach: int, skip: int) -> None:
     bands = curve.summaries.shape[1] - cells - 1
     # Whole vector registers are quicker than a remainder, so the sweeps take in some empty slots.
     swept = min(size + -size % (CACHE_LINE // 4), len(members.suspects))
-    work, slots = _aligned_zeros(2 * DISTANCES + 5, swept), np.empty(size + 1, np.uint32)
-    distances, joint, apart = work[:DISTANCES], work[DISTANCES : 2 * DISTANCES], work[-5:-2]
+    work, slots = _aligned_zeros(DISTANCES + 5, swept), np.empty(size + 1, np.uint32)
+    distances, apart = work[:DISTANCES], work[-5:-2]
     offsets, spare = work[-2], work[-1]
     own, bases = np.empty((5, points), np.float32), np.empty((2, points))
     rises, envelopes = own[4, :-1], own[:4]
@@ -143,17 +144,12 @@ def describe(table: Table, size: int, reach: int, skip: int) -> None:
                 distances[SPECTRUM, j] += abs(theirs[k, j] - amplitude) * weight
         for j in range(size):
             distances[NEAR, j] = apart[0, j]
-        for k in range(DISTANCES - 1, -1, -1):  # ends with NEAR, whose slots are used below
+        for k in range(DISTANCES):
             scale = np.float32(1 if k == SPECTRUM else 1 / (points * views[int(k == SLOPE)]))
-            weight = members.channel_weights[c, k] / np.float32(channels)
             for j in range(size):
                 distances[k, j] *= scale
-                joint[k, j] += distances[k, j] * weight
             row[k] = _log_nearest(distances[k, :size], members.suspects, skip, spare, slots)
 
-        floor = MIN_NOISE * views[0] + views[RESOLUTION] / 2
-        deviation, peak = local_deviation(values, bases[0], samples, slots, offsets, floor)
-        row[LOCAL], curve.indices[c, 6] = np.log(deviation + LOCAL_OFFSET), peak
         step = 0.0
         for t in range(points - 1):
             jump = max(abs(rises[t] - scales.points[c, USUAL_RISE, t]), 2 * views[RESOLUTION])
@@ -166,12 +162,6 @@ def describe(table: Table, size: int, reach: int, skip: int) -> None:
             trusted = size - total(members.suspects, size)
             squared /= max(1 - (squared + 1) / trusted, 0.02)
         row[OUTLINE] = np.log(max(squared, 0.0) + OUTLINE_OFFSET) / 2
-
-    if channels > 1:
-        for k in range(DISTANCES):
-            curve.features[-1, k] = _log_nearest(
-                joint[k, :size], members.suspects, skip, spare, slots
-            )
 
 
 @part(FINITE)

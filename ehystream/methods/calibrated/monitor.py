@@ -16,22 +16,25 @@ from ehystream.methods.calibrated.charts import (
     DEPTH,
     DURATION,
     FILLED,
-    LEVEL,
     SCORE,
     SPANS,
     STEPS,
     TAKEN,
     Charts,
 )
+from ehystream.methods.calibrated.erratic import KEPT_SCORES
 from ehystream.methods.calibrated.summaries import filters
 from ehystream.methods.interface import Cache, Shapes
 
 DEFAULT_SHIFT_RATE = 1e-5  # once in three months, at a cycle a minute
-# How the rate of false shifts is shared out: to the score, to the measures with the level and the
-# duration, and to the cells. Their sums overlap, which simulations show to make up for their spans.
-SCORE_SHARE, MEASURES_SHARE, CELLS_SHARE = 0.1, 0.55, 0.15
+# How the rate of false shifts is shared out: to the score, to the measures with the
+# duration, and to the cells. Simulations show that with eight spans they must sum to less than 1.
+SCORE_SHARE, MEASURES_SHARE, CELLS_SHARE = 0.1, 0.4, 0.08
+HIGH_SHARE = 1.0  # for the count of high scores, whose bar errs far on the safe side
 LONGEST = SPANS[-1]
-TREND_Z = 1.7  # a number whose normal scores average this over the longest span has a trend
+KEPT_PLAIN = 768  # scores: enough for the most extreme rank to be a normal score of 3
+KEPT_FLAGS = 24  # whose measures are kept: a tenth of a window
+TREND_Z = 1.5  # a number whose normal scores average this over the longest span has a trend
 RECURRENCE = 2.5  # times the wander, each time that a small shift comes again and passes
 
 
@@ -58,11 +61,12 @@ class Monitor:
             sums,
             cache["chart wander"],
             cache["chart counts"],
-            np.zeros((channels, LEVEL, window.capacity), np.float32),
+            cache["channel scores"],
+            cache["plain scores"],
+            cache["plain scores in order"],
             np.ones((len(SPANS), sums.shape[1])),
             np.full(sums.shape[1], np.inf),
             np.zeros((len(SPANS), sums.shape[1])),
-            np.zeros((channels, LEVEL), np.float32),
             np.maximum(window.flicker, charts.LEAST_CHANGE).astype(np.float32),
         )
         self.aside: dict[int, tuple[Floats, float]] = {
@@ -71,6 +75,7 @@ class Monitor:
         }
         if len(self.aside) != len(cache["curves aside"]):
             raise SnapshotError("the detector snapshot is damaged: it has a recent curve twice")
+        self._flagged = cache["flagged measures"], cache["flagged counts"]
         self.is_signalling = False
 
     @staticmethod
@@ -81,7 +86,12 @@ class Monitor:
         return {
             "chart sums": ("i2", (DEPTH, count)),
             "chart wander": ("f8", (len(SPANS), count)),
-            "chart counts": ("i8", (3,)),
+            "chart counts": ("i8", (6,)),
+            "channel scores": ("f4", (channels, KEPT_SCORES * (channels > 1))),
+            "plain scores": ("f4", (KEPT_PLAIN,)),
+            "plain scores in order": ("f4", (KEPT_PLAIN,)),
+            "flagged measures": ("f4", (*window.measures.shape[:2], KEPT_FLAGS)),
+            "flagged counts": ("i8", (KEPT_FLAGS,)),
             "curves aside": ("f8", (-1, 2 + channels * points)),  # after the count and the duration
         }
 
@@ -90,7 +100,7 @@ class Monitor:
         shapes = self.shapes(self._window)
         rows = [np.append((count, own[1]), own[0]) for count, own in self.aside.items()]
         aside = np.reshape(rows, shapes["curves aside"][1])
-        return dict(zip(shapes, (*self.charts[:3], aside), strict=True))
+        return dict(zip(shapes, (*self.charts[:6], *self._flagged, aside), strict=True))
 
     def aim_at(self, rate: float) -> None:
         """Set the bars for so many false shifts a curve."""
@@ -100,7 +110,7 @@ class Monitor:
             cells = shares[CHANNELS:].reshape(channels, -1)[:, CELLS:]
             cells[:] = CELLS_SHARE / cells.size
             shares /= 2  # for each side
-            shares[SCORE] = SCORE_SHARE
+            shares[SCORE], shares[charts.HIGH] = SCORE_SHARE, HIGH_SHARE
             self._rate, bars[:] = rate, -ndtri(rate * shares)
 
     def set_aside(self, placed: Floats, duration: float) -> None:
@@ -111,6 +121,38 @@ class Monitor:
             self.aside[count] = values.copy(), duration
         while (oldest := next(iter(self.aside))) <= taken - LONGEST:
             del self.aside[oldest]
+
+    def note_plain(self, scores: Floats) -> None:
+        """Start anew from the members' plain scores."""
+        latest = scores[-KEPT_PLAIN:]
+        self.charts.plain[: len(latest)], self.charts.counts[charts.PLAIN] = latest, len(latest)
+        self.order_plain()
+
+    def order_plain(self) -> None:
+        """Rank later scores among those that have been noted so far."""
+        counts, ordered = self.charts.counts, self.charts.ordered
+        count = counts[charts.ORDERED] = min(counts[charts.PLAIN], KEPT_PLAIN)
+        ordered[:count], ordered[count:] = np.sort(self.charts.plain[:count]), np.inf
+
+    def forget_plain(self, count: int) -> None:
+        """Put earlier plain scores in the place of the latest."""
+        noted = self.charts.counts.item(charts.PLAIN)
+        latest = np.arange(noted - min(count, noted // 2), noted)
+        self.charts.plain[latest % KEPT_PLAIN] = self.charts.plain[
+            (latest - len(latest)) % KEPT_PLAIN
+        ]
+
+    def note_flag(self, measures: Samples) -> None:
+        """Keep the measures of the curve that was charted last, unless it may be in a burst."""
+        (kept, counts), taken = self._flagged, self.charts.counts.item(TAKEN)
+        if taken - 1 not in self.aside:
+            oldest = counts.argmin()
+            kept[:, :, oldest], counts[oldest] = np.nan_to_num(measures, nan=np.inf), taken
+
+    def flagged_measures(self) -> Samples:
+        """The (channels, measure, n) measures of those that came along with the members."""
+        kept, counts = self._flagged
+        return kept[:, :, counts > max(self.charts.counts.item(TAKEN) - self._window.size, 0)]
 
     def signals(self, span: int = LONGEST, share: float = 1.0) -> list[Signal]:
         """The charts out over at most so many curves, or a `share` of the way, worst first."""
@@ -125,7 +167,7 @@ class Monitor:
 
     def scores(self, signal: Signal, count: int = LONGEST) -> Floats:
         """The latest normal scores of a chart towards its signal's side, the oldest first."""
-        taken, filled, _ = self.charts.counts.tolist()
+        taken, filled, *_ = self.charts.counts.tolist()
         rows = np.arange(taken - min(count, filled), taken + 1) % DEPTH
         scores: Floats = np.diff(self.charts.sums[rows, signal.chart]) * (signal.sign / STEPS)
         return scores
@@ -171,12 +213,17 @@ class Monitor:
         c, k = divmod(chart - CHANNELS, self._width)
         if chart == DURATION:
             values = self._window.durations
-        elif k < LEVEL:
-            values = self.charts.measures[c, k]
+        elif k < CELLS:
+            values = self._window.measures[c, k]
         else:
-            level = summaries[c, -1]
-            values = level if k == LEVEL else summaries[c, k - self._width - 1] - level
-        return values[self._window.slots_by_age()].astype(np.float64)
+            values = summaries[c, k - self._width - 1] - summaries[c, -1]
+        values = values[self._window.slots_by_age()].astype(np.float64)
+        return values[~np.isnan(values)]
+
+    def channel_scores(self) -> Samples:
+        """Each channel's own latest scores, the oldest first."""
+        count = self.charts.counts.item(charts.SCORED)
+        return np.roll(self.charts.scores[:, :count], -(count % KEPT_SCORES), axis=1)
 
     def clear(self, chosen: Iterable[int] | None = None) -> None:
         """Drop the evidence of these charts, or else of all."""

@@ -5,7 +5,6 @@ import numpy as np
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples
 from ehystream.kernels.compilation import FINITE, part, routine
-from ehystream.kernels.reductions import dot, total
 
 NEIGHBOURS = 8  # more than the faults that slip into a window, fewer than a recipe's curves
 _ROWS = 3  # points for each pass over the members; more would spill x86's registers
@@ -66,7 +65,7 @@ def areas_outside(
 
 @part(FINITE)
 def nearest(distances: Samples, size: int, spare: Samples, slots: Samples) -> float:
-    """The mean of the least `NEIGHBOURS` distances, whose slots then head `slots`.
+    """The mean of the least `NEIGHBOURS` distances. `spare` and `slots` are room to work in.
 
     The greatest of a few groups' least is a bound that only some twenty distances are within.
     """
@@ -91,54 +90,4 @@ def nearest(distances: Samples, size: int, spare: Samples, slots: Samples) -> fl
         x = distances[slots[i]]
         h, g, f, e = min(h, max(g, x)), min(g, max(f, x)), min(f, max(e, x)), min(e, max(d, x))
         d, c, b, a = min(d, max(c, x)), min(c, max(b, x)), min(b, max(a, x)), min(a, x)
-    kept = 0
-    for i in range(count):
-        slots[np.uint64(kept)] = slot = slots[i]
-        kept += distances[slot] <= h
     return float(a + b + c + d + e + f + g + h) / NEIGHBOURS
-
-
-@routine("Tuple((f8, i8))(f4[::1], f8[::1], f4[:, ::1], u4[::1], f4[::1], f8)", FINITE)
-def local_deviation(
-    curve: Samples, base: Floats, ring: Samples, slots: Samples, offsets: Samples, floor: float
-) -> tuple[float, int]:
-    """The most that a curve leaves its neighbours' mean at any one point, and that point.
-
-    It is in units of their scatter there, and what a level, a gain or a shift by one point explains
-    does not count. So it sees a small dip beside edges that jitter.
-    """
-    points = len(curve)
-    work = np.zeros((NEIGHBOURS + 7, points), np.float32)
-    peers, band = work[:NEIGHBOURS], work[-2:]
-    around, mean, scatter, swing, gap = work[-7], work[-6], work[-5], work[-4], work[-3]
-    for k in range(NEIGHBOURS):
-        slot, offset = slots[k], offsets[slots[k]]
-        for t in range(points):
-            peers[k, t] = ring[t, slot] - offset
-    share = np.float32(1 / NEIGHBOURS)
-    for k in range(NEIGHBOURS):
-        for t in range(points):
-            mean[t] += peers[k, t] * share
-    for k in range(NEIGHBOURS):
-        for t in range(points):
-            scatter[t] += abs(peers[k, t] - mean[t]) * share
-    for t in range(points):
-        gap[t] = np.sqrt(scatter[t])  # the mean root is that of the quiet stretches, not the edges
-    noise = np.float32((total(gap, points) / points) ** 2 + floor)
-    level = (total(mean, points) + total(base, points)) / points
-    for t in range(points):
-        swing[t], gap[t] = mean[t] + base[t] - level, curve[t] - mean[t]
-    gain = np.float32(dot(gap, swing) / (dot(swing, swing) + 1e-9))
-
-    envelope(mean, base, 1, band)
-    around[0], around[-1] = max(scatter[0], scatter[1]), max(scatter[-1], scatter[-2])
-    for t in range(points - 2):
-        around[t + 1] = max(scatter[t], scatter[t + 1], scatter[t + 2])
-    for t in range(points):
-        value = curve[t] - gain * swing[t]
-        gap[t] = max(value - band[1, t], band[0, t] - value) / (around[t] + noise)
-    largest, peak = np.float32(0), 0
-    for t in range(points):
-        if gap[t] > largest:
-            largest, peak = gap[t], t
-    return float(largest), peak

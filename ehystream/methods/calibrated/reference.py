@@ -5,20 +5,21 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from msgspec.structs import replace
 
+from ehystream.curves import measures
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Window
 from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.drift import Drift
-from ehystream.explain.reasons import explain, explain_gaps, explain_resemblance
+from ehystream.explain.reasons import explain, explain_gaps, explain_measure, explain_resemblance
 from ehystream.methods.calibrated.examples import Examples
-from ehystream.methods.calibrated.features import DURATION, LOCAL, OUTLINE, SLOPE_AREA
+from ehystream.methods.calibrated.features import DURATION, MEASURES, OUTLINE, SLOPE_AREA
 from ehystream.methods.calibrated.measuring import (
     CAUSE,
     CHANNEL,
     INDICES,
     P_VALUE,
-    PEAK,
     PLAIN_SCORE,
     SCORE,
     SIGNAL,
@@ -97,7 +98,7 @@ class CalibratedReference(Reference):
         if earlier := curves[:-capacity]:
             reference.calibrate([reference.score(curve, DEFAULT_RATE) for curve in earlier])
             reference.calibration.refresh()
-        reference.scorer.start_charts(reference.calibration.tail)
+        reference.scorer.start_charts()
         reference.drift = Drift.of(reference.window)
         return reference
 
@@ -113,7 +114,7 @@ class CalibratedReference(Reference):
     ) -> Self:
         if cache is None:
             reference = cls.of(window)[0]
-            reference.scorer.start_charts(reference.calibration.tail)
+            reference.scorer.start_charts()
             reference.use_examples(examples)
             return reference
         added, start, scale, estimated_at = cache["tail"].tolist()
@@ -152,15 +153,24 @@ class CalibratedReference(Reference):
             return self._weigh(curve, placed, threshold, _TRIAL)[0][0][SCORE]
         return self._measure(curve, placed, threshold, _TRIAL, skip)[0][SCORE]
 
-    def judge(self, curve: Curve, table: Floats, mode: Mode, skip: int = -1) -> list[Verdict]:
+    def judge(
+        self,
+        curve: Curve,
+        table: Floats,
+        mode: Mode,
+        measured: Floats | None = None,
+        skip: int = -1,
+    ) -> list[Verdict]:
         threshold, learn = self.calibration.threshold(mode.rate), mode.learn
+        given = curve
         curve, placed = self._resample(curve, table, learn)
+        measured = measured if curve is given else None
         if mode.shift_rate is not None:
             self.monitor.aim_at(mode.shift_rate)
         emptiest, coverage = self.window.coverage(curve)
         if coverage < MIN_COVERAGE:
             verdict = self._mostly_missing(curve, placed[:1], threshold, emptiest, coverage)
-            self._chart(curve, placed[:1], math.inf, mode, joins=False)
+            self._chart(curve, placed[:1], math.inf, mode)
             return [verdict]
         if self.examples.labelled:
             rows, resembles = self._weigh(curve, placed[:1], threshold, mode)
@@ -169,7 +179,7 @@ class CalibratedReference(Reference):
                 self._explain(verdict, curve, placed[0], rows[0], -1)
                 explain_resemblance(verdict, resembles)
             return [verdict]
-        rows = self._measure(curve, placed, threshold, mode, skip)
+        rows = self._measure(curve, placed, threshold, mode, skip, measured)
         if len(rows) == 1:  # as in a stream, where the loops would take a microsecond
             verdicts, scores = [_verdict(rows[0], threshold)], [rows[0][SCORE]]
         else:
@@ -180,8 +190,11 @@ class CalibratedReference(Reference):
                 self.monitor.set_aside(placed[:charted], curve.duration)
         if scores[-1] > threshold:
             scores.pop()
-            self._chart(curve, placed[len(scores)][None], rows[-1][PLAIN_SCORE], mode, joins=False)
-            self._explain(verdicts[-1], curve, placed[len(scores)], rows[-1], skip)
+            self._chart(curve, placed[len(scores)][None], rows[-1][PLAIN_SCORE], mode)
+            if learn:
+                self.monitor.note_flag(self.scorer.latest.measures)
+            flag = replace(curve, values=table[len(scores)]) if scores else curve
+            self._explain(verdicts[-1], flag, placed[len(scores)], rows[-1], skip)
         if learn:
             self.calibration.add(scores)
             self.until_refresh -= len(scores)
@@ -231,7 +244,7 @@ class CalibratedReference(Reference):
 
     def note_fault(self, curve: Curve, mode: Mode) -> None:
         self.monitor.aim_at(mode.shift_rate or 0.0)
-        self._chart(curve, self.window.placed(curve).values[None], math.inf, mode, joins=False)
+        self._chart(curve, self.window.placed(curve).values[None], math.inf, mode)
 
     def leave(self) -> None:
         super().leave()
@@ -249,7 +262,7 @@ class CalibratedReference(Reference):
         evidence, resembles, is_good = examples.evidence(), None, False
         score = math.hypot(rows[0][SCORE], _evidence_term(evidence))
         if score > threshold:
-            self.scorer.describe(placed[0], curve.duration)  # as it came, with any artefacts
+            self.scorer.describe(curve, placed[0])  # as it came, with any artefacts
             resembles, is_good = examples.likeness()
             if is_good:
                 score, evidence = GOOD_SCORE * threshold, 0.0
@@ -257,39 +270,60 @@ class CalibratedReference(Reference):
         is_suspect = evidence > SUSPECT_EVIDENCE
         joins = mode.learn and score <= threshold and not is_suspect
         plain = math.hypot(rows[0][PLAIN_SCORE], _evidence_term(evidence))
-        self._chart(curve, placed, -1.0 if is_good else plain, mode, joins=joins)
+        self._chart(
+            curve, placed, -1.0 if is_good else plain, mode, flagged=score > threshold, joins=joins
+        )
         if mode.learn:
             in_a_row = examples.follows_suspect(is_suspect) and is_suspect
             if score <= threshold and not (in_a_row or is_good):
                 self.calibration.add([score])
             if joins:
-                self.scorer.admit(placed[0], curve.duration)
+                self.scorer.admit(curve, placed[0])
                 self.until_refresh -= 1
         return rows, resembles
 
     def _measure(
-        self, curve: Curve, placed: Floats, threshold: float, mode: Mode, skip: int
+        self,
+        curve: Curve,
+        placed: Floats,
+        threshold: float,
+        mode: Mode,
+        skip: int,
+        measured: Floats | None = None,
     ) -> list[Row]:
         """The scorer's rows. A flagged curve is tried again without sampling artefacts."""
         watch = mode.shift_rate is not None
-        how = curve.duration, threshold, self.calibration.tail, mode.learn, skip, watch
-        rows = self.scorer.measure(placed, *how)
+        how = curve.duration, threshold, self.calibration.tail, mode.learn, skip, watch, mode.follow
+        if measured is None or curve.has_gaps:
+            measured = self.window.measure(curve, placed[0])[None]
+        rows = self.scorer.measure(placed, measured, *how)
         if rows[-1][SCORE] > threshold:
             cleaned = without_artefacts(placed[len(rows) - 1], self._central_member(), self.window)
             if cleaned is not None:
-                again = self.scorer.measure(cleaned[None], *how)[0]
+                own = measured[len(rows) - 1 : len(rows)].copy()
+                own[:, :, measures.MEAN :] = np.nan  # an edge that moves changes these
+                again = self.scorer.measure(cleaned[None], own, *how)[0]
                 if again[SCORE] <= threshold:
                     for column in SCORE, P_VALUE, PLAIN_SCORE, SIGNAL:
                         rows[-1][column] = again[column]
         return rows
 
     def _chart(
-        self, curve: Curve, placed: Floats, plain_score: float, mode: Mode, *, joins: bool
+        self,
+        curve: Curve,
+        placed: Floats,
+        plain_score: float,
+        mode: Mode,
+        *,
+        flagged: bool = True,
+        joins: bool = False,
     ) -> None:
         """Chart the curve that was measured last, which the scorer has not."""
         if mode.shift_rate is not None:
-            tail, monitor = self.calibration.tail, self.monitor
-            monitor.is_signalling = self.scorer.chart(curve.duration, plain_score, tail, mode.learn)
+            monitor = self.monitor
+            monitor.is_signalling = self.scorer.chart(
+                curve.duration, plain_score, mode.learn, flagged
+            )
             if not joins:
                 monitor.set_aside(placed, curve.duration)
 
@@ -307,20 +341,16 @@ class CalibratedReference(Reference):
 
     def _central_member(self) -> Floats:
         """The member whose outline and slopes are closest to those of all the others."""
-        features = self.scorer.members.features[: self.window.size, : len(self.window.flicker)]
+        features = self.scorer.members.features[: self.window.size]
         closeness = features[:, :, OUTLINE] + features[:, :, SLOPE_AREA]
         return self.window.member(int(closeness.sum(axis=1).argmin()))
 
     def _explain(self, verdict: Verdict, curve: Curve, placed: Floats, row: Row, skip: int) -> None:
         window, channel = self.window, int(row[CHANNEL])
-        cause = diagnose(
-            window.ring,
-            window.size,
-            placed,
-            channel,
-            skip,
-            int(row[PEAK]) if row[CAUSE] == LOCAL else -1,
-        )
+        measure = int(row[CAUSE]) - MEASURES
+        is_alone = row[PLAIN_SCORE] <= 2 * (verdict.threshold or 0.0)  # the shape is not far out
+        point = _point_of(measure, placed[channel]) if is_alone else -1
+        cause = diagnose(window.ring, window.size, placed, channel, skip, point)
         low, spread = (
             self.scorer.estimates.terms.item(k, 0, DURATION) for k in (LOW_SPREAD, SPREAD)
         )
@@ -338,6 +368,17 @@ class CalibratedReference(Reference):
             cause,
             usual if by_duration else None,
         )
+        if 0 <= measure < measures.ROUGHNESS and not by_duration:
+            value = window.measure(curve, placed).item(channel, measure)
+            explain_measure(
+                verdict, curve, channel, measure, value, window.usual_range(channel, measure)
+            )
+
+
+def _point_of(measure: int, values: Floats) -> int:
+    """The point at which a channel has a measure, or -1."""
+    points = int(values.argmax()), int(values.argmin()), -1, len(values) - 1
+    return points[measure] if 0 <= measure < len(points) else -1
 
 
 def _evidence_term(evidence: Any) -> Any:

@@ -22,7 +22,7 @@ TAIL_MARGIN = 1.25  # widens the fitted tail, since real tails are heavier than 
 SMALL_SAMPLE_MARGIN = (
     4.0  # widens it by this over the root of the count: nearly two standard errors
 )
-MIN_TAIL_SCALE = 0.5  # simulated noise gives this; a steeper tail is one of equal scores
+MIN_TAIL_SCALE = 0.6  # simulated noise gives this; a steeper tail is one of equal scores
 _GROWTH = 128  # places by which the ring grows
 
 

@@ -74,7 +74,9 @@ class PaperReference(Reference):
         _, placed = self._resample(curve, curve.values[None], False)
         return float(self.scorer.measure(self.window, self.areas, placed, 0, False)[0][0, 0])
 
-    def judge(self, curve: Curve, table: Floats, mode: Mode) -> list[Verdict]:
+    def judge(
+        self, curve: Curve, table: Floats, mode: Mode, measured: Floats | None = None
+    ) -> list[Verdict]:
         window, cutoff, learn = self.window, self.scorer.cutoff, mode.learn
         curve, placed = self._resample(curve, table, learn)
         rows, channel = self.scorer.measure(window, self.areas, placed, self.until_refresh, learn)

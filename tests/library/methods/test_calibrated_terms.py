@@ -7,7 +7,8 @@ from ehystream.methods.calibrated.terms import TERMS
 # Users have stored caches of each version, so add a row and never change one.
 TERMS_BY_VERSION = {
     2: "near shape slope spectrum outline local step duration comedian",
-    3: "near shape slope spectrum outline local step duration comedian",
+    3: "near shape slope spectrum outline step duration comedian peak minimum mean end "
+    "roughness swing",
 }
 
 

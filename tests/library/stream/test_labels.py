@@ -131,7 +131,7 @@ def test_a_confirmed_fault_leaves_the_calibration():
     for i, fault in enumerate(faults):
         among_good(told, [fault], 100 + i)
         told.label(fault, fault=True)
-    high = [(d._state.reference.calibration.history > 8).sum() for d in (plain, told)]
+    high = [(d._state.reference.calibration.history > 7.5).sum() for d in (plain, told)]
     assert high[0] > 15 > 5 > high[1]
 
 

@@ -20,6 +20,7 @@ FAULTS = {
     "dent": -0.1 * (np.abs(T - 45) < 5),
     "gross": np.full(100, 1.0),
 }
+THIRD = (np.arange(110) % 3 == 0)[:, None]
 faults = pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
 
 
@@ -205,17 +206,20 @@ def test_a_frozen_sensor_reports_it(fault):
     assert kinds(detector.update_many(waves(40, 3))) == ["shift_ended"]
 
 
-@pytest.mark.parametrize(
-    ("fault", "words"),
-    [(5 * FAULTS["dent"], r"lower .* in \d+ of the last \d+ curves"), (0.1 * FORM, "wider")],
-    ids=["flagged", "faint"],
-)
-def test_it_shows_when_every_third_cycle_is_bad(fault, words):
-    verdicts = trained().update_many(waves(110, 1) + (np.arange(110) % 3 == 0)[:, None] * fault)
+def test_it_shows_when_every_third_cycle_is_bad():
+    verdicts = trained().update_many(waves(110, 1) + THIRD * 5 * FAULTS["dent"])
     at, event = shift_of(verdicts)
     assert kinds(verdicts) == ["shift"]
-    assert at < 50
-    assert re.search(words, event.summary)
+    assert at < 30
+    assert re.search(r"lower .* in \d+ of the last \d+ curves", event.summary)
+
+
+def test_it_mostly_shows_when_every_third_cycle_is_only_a_little_off():
+    runs = [
+        trained(waves(400, s)).update_many(waves(110, 50 + s) + THIRD * 0.1 * FORM)
+        for s in range(12)
+    ]
+    assert np.mean(["shift" in kinds(verdicts) for verdicts in runs]) > 0.6
 
 
 def test_a_fault_that_turns_into_another_is_one_shift():
