@@ -1,7 +1,7 @@
 """What a detector says about one curve."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -218,3 +218,16 @@ class Verdict:
         return plot_outlier(
             asdict(self.evidence), self.region, title, self.channel or "", ax, limits
         )
+
+
+def _measures(verdict: Verdict) -> Any:
+    """Most are never read, and building their dicts would take a fifth of a verdict's time."""
+    stored = _MEASURES.__get__(verdict)
+    if type(stored) is tuple:
+        stored = verdict.measures = stored[0](*stored[1:])
+    return stored
+
+
+# The field may be given a function and its arguments, which are replaced by the result when read.
+_MEASURES = vars(Verdict)["measures"]
+setattr(Verdict, "measures", property(_measures, _MEASURES.__set__))  # noqa: B010

@@ -4,6 +4,7 @@ import numpy as np
 
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.kernels.compilation import SUMMING, kernel, routine
+from ehystream.verdict import Verdict
 
 NAMES = "peak", "minimum", "mean", "end", "area", "duration"
 # The columns of a row of measures. A window keeps those before the area.
@@ -41,23 +42,25 @@ def between(values: Floats, places: Floats, start: float, end: float) -> Floats:
     return row
 
 
-def by_channel(curve: Curve, measures: Floats) -> list[dict[str, dict[str, float]]]:
-    """The public measures of such curves, as their verdicts hold them."""
-    names = curve.keys
-    return [
-        {
-            name: {
-                "peak": row[PEAK],
-                "minimum": row[MINIMUM],
-                "mean": row[MEAN],
-                "end": row[END],
-                "area": row[AREA],
-                "duration": row[DURATION],
-            }
-            for name, row in zip(names, rows, strict=False)
+def give(verdicts: list[Verdict], curve: Curve, measures: Floats) -> None:
+    """Give the verdicts on such curves their rows of the measures, to be named when read."""
+    keys = curve.keys
+    for i, verdict in enumerate(verdicts):
+        verdict.measures = _by_name, keys, measures, i  # type: ignore[assignment]
+
+
+def _by_name(keys: tuple[str, ...], measures: Floats, i: int) -> dict[str, dict[str, float]]:
+    return {
+        key: {
+            "peak": row[PEAK],
+            "minimum": row[MINIMUM],
+            "mean": row[MEAN],
+            "end": row[END],
+            "area": row[AREA],
+            "duration": row[DURATION],
         }
-        for rows in measures.tolist()
-    ]
+        for key, row in zip(keys, measures[i].tolist(), strict=True)
+    }
 
 
 @kernel

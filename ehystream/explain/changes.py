@@ -1,5 +1,6 @@
 """Works out how a sensor's curves have changed, and puts that into words."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ MIN_SCATTER = 0.03  # in the window's units: noise-free curves are not told apar
 MIN_LOG_SPREAD = 0.005  # of a roughness or a duration
 CLEAR = 3.0  # in spreads: a duration so far off stretches the curves, and explains all else
 EDGE = 0.4  # of a stretch's greatest deviation: points above it extend the stretch
+SAMPLE = 32  # members whose roughness stands for that of all
 BAND = 0.025, 0.975
 
 
@@ -48,6 +50,21 @@ class Average(Struct):
             _roughness(table, window).mean(axis=0),
             float(np.log(durations).mean()),
         )
+
+
+def glance(window: Window) -> Average:
+    """Nearly the average of a window's members, at a fraction of the cost."""
+    ring, slots = window.ring, _sample(window.size)
+    some = ring.origin + ring.samples[:, :, slots].transpose(2, 0, 1) * ring.unit[:, None]
+    curve = ring.origin + np.einsum("cts->ct", window.members) * (ring.unit[:, None] / window.size)
+    duration = float(np.log(window.durations[: window.size]).mean())
+    return Average(curve, curve.max(axis=1), _roughness(some, window).mean(axis=0), duration)
+
+
+@lru_cache(maxsize=8)
+def _sample(size: int) -> Any:
+    """Drawn by lot, since every k-th curve might always be of the same recipe."""
+    return np.sort(np.random.default_rng(0).permutation(size)[:SAMPLE])
 
 
 class Baseline(Struct):

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Window
-from ehystream.explain.changes import Average, Baseline, account, compare
+from ehystream.explain.changes import Baseline, account, compare, glance
 from ehystream.verdict import Event
 
 DRIFT_SPREADS = 3.0  # the usual curve has then reached the edge of what was normal
@@ -33,13 +33,13 @@ class Drift(Struct):
 
     def check(self, window: Window, latest: Curve) -> tuple[Event, ...]:
         """Renew the ratio, and give an event if the window has moved far since the last one."""
-        now = Average.of(window)
+        now = glance(window)
         change = compare(self.start, now)
         self.ratio = change.spreads
-        if compare(self.last, now).spreads < DRIFT_SPREADS:
+        if (change if self.last is self.start else compare(self.last, now)).spreads < DRIFT_SPREADS:
             return ()
         self.last = Baseline.of(window)
-        told = account(change, self.start, now, window, latest)
+        told = account(change, self.start, self.last.average, window, latest)
         summary = (
             f"Since the reference was last taught or accepted, {told.subject} has become "
             f"{told.predicate}, which is {self.ratio:.1f} times its usual spread.{told.figures}"

@@ -1,6 +1,6 @@
 """What each method makes of a curve once it has been judged."""
 
-from typing import Literal
+from typing import Literal, cast
 
 from msgspec.structs import replace
 
@@ -14,6 +14,8 @@ from ehystream.stream.runs import Run
 from ehystream.stream.settings import Settings, keep
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
+
+STILL_RATIO = 1.0  # a reference that has drifted less is checked at every second refresh only
 
 # A curve is a copy of the one before, the first flag of an episode, or neither.
 Arrival = Literal["repeat", "first", "other"]
@@ -48,17 +50,15 @@ class Selective(Policy):
         state.last = replace(last, verdict=verdict) if last else LastCurve(mark, verdict)
 
     def after_refresh(self, state: State, curve: Curve, verdict: Verdict) -> None:
-        reference = state.reference
-        assert isinstance(reference, CalibratedReference)
-        if reference.drift:
+        reference = cast(CalibratedReference, state.reference)
+        if reference.drift and (reference.drift.ratio > STILL_RATIO or state.refreshes % 2):
             verdict.events += reference.drift.check(reference.window, curve)
         verdict.events += channel_changes.report_erratic(state, reference.scorer.estimates.damping)
 
     def follow(
         self, state: State, settings: Settings, curve: Curve, verdict: Verdict, arrival: Arrival
     ) -> None:
-        reference, flagged = state.reference, verdict.status == "outlier"
-        assert isinstance(reference, CalibratedReference)
+        reference, flagged = cast(CalibratedReference, state.reference), verdict.status == "outlier"
         is_running = flagged or state.run.balance or state.shift
         if is_running:
             _add_to_run(state, settings, reference, curve, verdict, arrival)

@@ -37,7 +37,8 @@ def update(
         return [_repeat(state, settings, curve, last, id_)]
     policy = policies.choose(state, settings)
     added = reference.window.added if reference else 0
-    table = table[: 1 if is_odd else _at_once(state, settings)]
+    if len(table) > 1:
+        table = table[: 1 if is_odd else _at_once(state, settings)]
     measured = measures.of(curve, table)
     found = (
         limits.first_breach(settings._bounds, curve, table, measured) if settings._bounds else None
@@ -50,10 +51,8 @@ def update(
         table = table[: found[0]] if found else table
         verdicts = _judge(state, settings, reference, policy, curve, table, measured)
     state.seen += len(verdicts)
-    for verdict, own in zip(
-        verdicts, measures.by_channel(curve, measured[: len(verdicts)]), strict=True
-    ):
-        verdict.measures = own
+    measures.give(verdicts, curve, measured)
+    verdict = verdicts[-1]
     if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
         curve = replace(curve, values=table[len(verdicts) - 1])
         mark, last = repeats.fingerprint(curve), None

@@ -69,5 +69,5 @@ def _judge(curves: list[Curve], rate: float) -> list[Verdict]:
         for i, curve in enumerate(curves)
     ]
     for curve, verdict in zip(curves, verdicts, strict=True):
-        (verdict.measures,) = measures.by_channel(curve, measures.of(curve, curve.values[None]))
+        measures.give([verdict], curve, measures.of(curve, curve.values[None]))
     return verdicts

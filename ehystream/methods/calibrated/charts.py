@@ -235,7 +235,7 @@ def signals(table: Table, fixed: int) -> bool:
         count = np.int16(last[HIGH] - first[HIGH]) / STEPS
         usual = max(span * HIGH_SHARE, np.sqrt(span * charts.wander[j, HIGH])) * (1 + youth)
         # The root of a Poisson count's deviance is about normal.
-        deviance = 2 * (count * np.log(count / usual) - count + usual) if count > usual else 0.0
+        deviance = 2 * (count * np.log(count / usual) - count + usual) if count > 2 * usual else 0.0
         ratios[SCORE], ratios[HIGH] = max(ratios[SCORE], np.sqrt(deviance) / bars[HIGH], 0.0), 0.0
         for f in range(len(bars)):
             beyond += abs(ratios[f]) > 1

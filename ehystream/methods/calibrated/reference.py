@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -183,7 +184,13 @@ class CalibratedReference(Reference):
         if len(rows) == 1:  # as in a stream, where the loops would take a microsecond
             verdicts, scores = [_verdict(rows[0], threshold)], [rows[0][SCORE]]
         else:
-            verdicts, scores = [_verdict(r, threshold) for r in rows], [r[SCORE] for r in rows]
+            columns = list(zip(*rows, strict=True))
+            scores, indices = (
+                list(columns[SCORE]),
+                map(as_indices, zip(*columns[INDICES:], strict=True)),
+            )
+            same: Any = repeat("normal"), scores, repeat(threshold), columns[P_VALUE], indices
+            verdicts = list(map(Verdict, *same))
         if mode.shift_rate is not None:
             self.monitor.is_signalling = bool(rows[-1][SIGNAL])
             if not learn and (charted := len(rows) - (scores[-1] > threshold)):

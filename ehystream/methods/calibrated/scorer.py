@@ -144,8 +144,9 @@ class CalibratedScorer:
         self.scales.renew(window, members.summaries, self.filters, 1 - members.suspects[:size])
         self.monitor.order_plain()
         self.estimates.renew_measures(window, self.monitor.flagged_measures())
-        was_erratic = self.estimates.damping > 0
-        erratic.renew(self.estimates.damping, self.monitor.channel_scores(), window.resolution)
+        was_erratic = self.estimates.damping.nonzero()[0].tolist()
+        if len(window.resolution) > 1:
+            erratic.renew(self.estimates.damping, self.monitor.channel_scores(), window.resolution)
         if anew:
             measuring.describe_members(self._addresses.table, size, self._reach)
             members.features[:, :, DURATION] = np.log(window.durations)[:, None]
@@ -153,7 +154,7 @@ class CalibratedScorer:
             usual = self.estimates.terms[MEDIAN, :, MEASURES:]
             members.features[:, :, MEASURES:AREAS] = np.where(np.isnan(own), usual, own)
         self.estimates.renew(members.features[:size], window.resolution)
-        if (was_erratic != (self.estimates.damping > 0)).any():
+        if was_erratic != self.estimates.damping.nonzero()[0].tolist():
             self.monitor.note_plain(self.member_scores(MEASURES))
         scores = self.member_scores()
         self.suspect_score = float(np.sort(scores)[int((1 - SUSPECT_SHARE) * size)])
