@@ -14,13 +14,15 @@ from ehystream.curves.limits import parse as parse_limits
 from ehystream.curves.parsing import Curve, Units, parse, parse_all, require_known_channels, stack
 from ehystream.errors import CurveError, LabelError
 from ehystream.explain.drift import DRIFT_SPREADS
+from ehystream.listings import LabelledCurve, Pattern
 from ehystream.methods.calibrated.monitor import DEFAULT_SHIFT_RATE
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE
 from ehystream.methods.interface import MIN_CURVES
 from ehystream.storage import snapshot
-from ehystream.stream import changes, repeats, settings, steps
+from ehystream.stream import changes, listing, repeats, settings, steps
 from ehystream.stream import labels as answers
 from ehystream.stream.history import Entry, History
+from ehystream.stream.patterns import Patterns
 from ehystream.stream.runs import BURST_BALANCE, RECENT
 from ehystream.stream.state import State
 from ehystream.verdict import Verdict
@@ -64,6 +66,9 @@ class Detector(AnomalyDetector):
         The unit of the samples' positions, for sentences.
     value_unit
         That of their values: one, or a mapping by channel name.
+    max_setups
+        How many earlier set-ups are remembered besides the present one, from 1 to 64. Each takes
+        as much memory as the present one, once it has been run.
 
     Raises
     ------
@@ -99,6 +104,7 @@ class Detector(AnomalyDetector):
         limits: Limits | None = None,
         grid_unit: str = "",
         value_unit: str | Mapping[str, str] = "",
+        max_setups: int = 8,
     ) -> None:
         self.window = window
         self.false_alarm_rate = false_alarm_rate
@@ -110,6 +116,7 @@ class Detector(AnomalyDetector):
         self.limits = limits
         self.grid_unit = grid_unit
         self.value_unit = value_unit
+        self.max_setups = max_setups
         self._state = State()
         self._size: tuple[object, int] = None, 0  # when the state was measured, and its bytes
 
@@ -282,6 +289,7 @@ class Detector(AnomalyDetector):
         grid: Any = None,
         id: str | None = None,
         episode: int | None = None,
+        pattern: int | None = None,
     ) -> None:
         """Say that a curve is a fault, or that it is good. A later label for it replaces this one.
 
@@ -291,7 +299,8 @@ class Detector(AnomalyDetector):
         Parameters
         ----------
         curve
-            Any curve, in a form that `update` takes. Give either this, or `id`, or `episode`.
+            Any curve, in a form that `update` takes. Give one of this, `id`, `episode` and
+            `pattern`.
         fault
             Whether it is a fault.
         name
@@ -300,30 +309,77 @@ class Detector(AnomalyDetector):
             The positions of the samples of `curve`.
         id
             The id that `update` was given for one of the last 256 curves or the last 100 flags.
+            If several recent curves have it, a fault is the latest flagged, and good the latest.
         episode
             The number of an episode, to label all its flags that are among the last 100. If it is
             a shift, a fault never becomes normal, and a good one is accepted at once.
+        pattern
+            The number of a pattern, to answer all flags of that kind.
 
         Raises
         ------
         LabelError
-            If the id or the episode is not remembered, or the arguments do not go together.
+            If the id, episode or pattern is not remembered, or the arguments do not go together.
         CurveError
             If the curve cannot be scored, or has none of the sensor's channels.
         """
         state, name = self._state, answers.fault_name(fault, name)
-        if sum(given is not None for given in (curve, id, episode)) != 1:
-            raise LabelError("a label needs exactly one of a curve, an id and an episode")
+        if sum(given is not None for given in (curve, id, episode, pattern)) != 1:
+            raise LabelError(
+                "a label needs exactly one of a curve, an id, an episode and a pattern"
+            )
         if episode is not None:
             answers.answer_episode(state, self, episode, name)
             return
+        if pattern is not None:
+            answers.answer_pattern(state, self, pattern, name)
+            return
         if id is not None:
-            entries = answers.by_id(state, str(id))
+            entries = answers.by_id(state, str(id), name is not None)
         else:
             parsed = parse(curve, grid)
             require_known_channels(parsed, *(state.channels or parsed.channels))
             entries = [self._entry(parsed)]
         answers.apply(state, self, [(entry, name) for entry in entries])
+
+    def patterns(self) -> list[Pattern]:
+        """List the kinds of flag that have come. At most 32 are kept.
+
+        Returns
+        -------
+        list[Pattern]
+            The patterns, those with the most flags first.
+        """
+        return listing.patterns(self._state)
+
+    def examples(self) -> list[LabelledCurve]:
+        """List the labelled curves that are kept.
+
+        Returns
+        -------
+        list[LabelledCurve]
+            The examples, good and faulty, the oldest first.
+        """
+        return listing.examples(self._state)
+
+    def withdraw(self, example: int | None = None, *, pattern: int | None = None) -> None:
+        """Take back a label, so that it counts in no later verdict.
+
+        A set-up that an answer has accepted stays the normal one.
+
+        Parameters
+        ----------
+        example
+            The number of one of the `examples`. Give either this or `pattern`.
+        pattern
+            The number of a pattern, to withdraw all its examples.
+
+        Raises
+        ------
+        LabelError
+            If there is no such example, or the arguments do not go together.
+        """
+        answers.withdraw(self._state, example, pattern)
 
     def teach(
         self,
@@ -414,6 +470,8 @@ class Detector(AnomalyDetector):
         """Forget all that was learnt, labels too, and warm up again."""
         self._state = State(
             history=History(episode=self._state.history.episode),
+            patterns=Patterns(count=self._state.patterns.count),
+            labels=self._state.labels,
             seen=self.seen,
             refreshes=self.refreshes,
         )
@@ -489,6 +547,7 @@ class Detector(AnomalyDetector):
             "adopt",
             "tolerance",
             "limits",
+            "max_setups",
             "grid_unit",
             "value_unit",
         }

@@ -159,12 +159,16 @@ class Verdict:
     resembles
         For an outlier, the name of the labelled fault that it is like, if there is one.
     episode
-        For an outlier, a number that the flags of one run of trouble share. It counts from 1.
+        For an outlier, a number that like flags share if they come close together, and that all
+        the flags of a shift share. It counts from 1.
     measures
         For each channel, its "peak", "minimum", "mean", "end", "area" and "duration", from the
         curve's own samples and in its units. Channels without names are "0", "1" and so on.
     breach
         For an outlier of the kind "limit", the measure and its limits.
+    pattern
+        For an outlier, a number that like flags share, however far apart they come. It counts
+        from 1. With `method="paper"`, only breaches have one.
     """
 
     status: Status
@@ -182,6 +186,7 @@ class Verdict:
     episode: int | None = None
     measures: dict[str, dict[str, float]] | None = None
     breach: Breach | None = None
+    pattern: int | None = None
 
     @property
     def is_outlier(self) -> bool:

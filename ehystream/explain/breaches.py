@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from ehystream.curves.limits import Bound
-from ehystream.curves.parsing import Curve, Floats
+from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Window
-from ehystream.explain.reasons import EVIDENCE_POINTS, apart, name_channel, telling_points, unit_of
-from ehystream.verdict import Breach, Evidence, Verdict
-
-BAND = 0.025, 0.5, 0.975
+from ehystream.explain.drawing import Bands
+from ehystream.explain.reasons import apart, name_channel, unit_of
+from ehystream.verdict import Breach, Verdict
 
 
 def explain_breach(
@@ -28,7 +27,7 @@ def explain_breach(
     verdict.breach, verdict.resembles = breach, None
     verdict.channel = name_channel(curve, channel)
     verdict.summary = _sentence(curve, bound, channel, breach)
-    verdict.evidence = _evidence(curve, channel, window)
+    verdict.evidence = Bands(window).draw(curve, channel)  # resampling might hide the breach
     if verdict.score is not None and verdict.threshold is not None:
         verdict.score, verdict.p_value = max(verdict.score, 2 * verdict.threshold), 0.0
 
@@ -49,19 +48,3 @@ def _sentence(curve: Curve, bound: Bound, channel: int, breach: Breach) -> str:
     return (
         f"{subject} is {apart(breach.value, limit)[0]}{unit}, {side} limit of {limit:.10g}{unit}."
     )
-
-
-def _evidence(curve: Curve, channel: int, window: Window | None) -> Evidence:
-    """The curve's own samples, since resampling might hide the breach."""
-    known = ~np.isnan(curve.values[channel])
-    places, values = curve.places()[known], curve.values[channel, known]
-    band: Floats = np.array([values] * len(BAND))
-    if window and (key := curve.keys[channel]) in window.keys:
-        usual = np.quantile(window.table()[:, window.keys.index(key)], BAND, axis=0)
-        band = np.array(
-            [np.interp(places, curve.locate(window.layout.positions), b) for b in usual]
-        )
-    if len(values) > EVIDENCE_POINTS:
-        shown = telling_points(values - values.mean())
-        places, values, band = places[shown], values[shown], band[:, shown]
-    return Evidence(places.tolist(), values.tolist(), *band.tolist())

@@ -10,6 +10,7 @@ from ehystream.explain import diagnosis
 from ehystream.verdict import Evidence, Verdict
 
 EVIDENCE_POINTS = 128
+_RESEMBLES = " It resembles the labelled fault {!r}."
 
 
 def explain(
@@ -101,8 +102,9 @@ def explain_measure(
 def explain_resemblance(verdict: Verdict, name: str | None) -> None:
     """Say of an explained flag which labelled fault it is like, if any."""
     if name is not None:
+        earlier = _RESEMBLES.format(verdict.resembles)
+        verdict.summary = (verdict.summary or "").removesuffix(earlier) + _RESEMBLES.format(name)
         verdict.resembles = name
-        verdict.summary = f"{verdict.summary} It resembles the labelled fault {name!r}."
 
 
 def name_channel(curve: Curve, channel: int) -> str | None:

@@ -10,7 +10,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from ehystream.curves.parsing import Curve, Floats
-from ehystream.curves.window import Window
+from ehystream.curves.window import Samples, Window
 from ehystream.explain.drift import Drift
 from ehystream.verdict import Indices, Verdict
 
@@ -45,6 +45,9 @@ class Example(NamedTuple):
     curve: Curve
     fingerprint: int
     name: str | None
+    number: int = 0
+    id: str | None = None
+    pattern: int | None = None
 
 
 class Reference(ABC):
@@ -117,6 +120,13 @@ class Reference(ABC):
     @abstractmethod
     def refresh(self) -> None:
         """Estimate anew, and schedule the next refresh."""
+
+    def signature(self, curve: Curve) -> Samples | None:
+        """In what way a curve is odd, for a method whose flags form patterns."""
+        return None
+
+    def drop_fault_term(self) -> None:  # noqa: B027
+        """Lower past scores if labelled faults have raised them, as the last of those goes."""
 
     def note_fault(self, curve: Curve, mode: Mode) -> None:  # noqa: B027
         """Count the curve that was tried last as a fault in the stream, whatever its score."""

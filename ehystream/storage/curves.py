@@ -57,11 +57,20 @@ def plain_history(history: History) -> schema.History:
 
     def entry(e: Entry) -> schema.Entry:
         curve = e.curve if isinstance(e.curve, int) else plain(e.curve)
-        return schema.Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach)
+        return schema.Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach, e.pattern)
 
     curves, flags = list(map(entry, history.curves)), list(map(entry, history.flags))
     shifts = [schema.PastShift(*astuple(shift)) for shift in history.shifts]
-    return schema.History(curves, flags, history.episode, history.pause, history.adopted, shifts)
+    return schema.History(
+        curves,
+        flags,
+        history.episode,
+        history.pause,
+        history.adopted,
+        shifts,
+        history.current,
+        history.position,
+    )
 
 
 def live_history(stored: schema.History, added: int) -> History:
@@ -71,8 +80,18 @@ def live_history(stored: schema.History, added: int) -> History:
         if isinstance(e.curve, int) and e.curve >= added:
             raise ENVELOPE.damaged("a recent curve is not in its window")
         curve = e.curve if isinstance(e.curve, int) else live(e.curve)
-        return Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach)
+        return Entry(e.id, e.fingerprint, curve, e.score, e.episode, e.is_breach, e.pattern)
 
     curves, flags = list(map(entry, stored.curves)), list(map(entry, stored.flags))
     shifts = [PastShift(*astuple(shift)) for shift in stored.shifts]
-    return History(curves, flags, stored.episode, stored.pause, stored.adopted, shifts)
+    current = stored.episode if stored.current is None else stored.current
+    return History(
+        curves,
+        flags,
+        stored.episode,
+        stored.pause,
+        stored.adopted,
+        shifts,
+        current,
+        stored.position,
+    )

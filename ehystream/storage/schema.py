@@ -37,6 +37,7 @@ class Settings(_Stored):
     limits: dict[str, Range | dict[str, Range]] | None = None
     grid_unit: str = ""
     value_unit: str | dict[str, str] = ""
+    max_setups: int = 8
 
 
 class Curve(_Stored):
@@ -165,6 +166,7 @@ class Entry(_Stored, array_like=True):
     score: float | None
     episode: int | None
     is_breach: bool = False
+    pattern: int | None = None
 
 
 class History(_Stored):
@@ -176,6 +178,8 @@ class History(_Stored):
     pause: Count
     adopted: int | None
     shifts: list[PastShift] = []
+    current: Count | None = None
+    position: Count = 0
 
 
 class Example(_Stored):
@@ -184,6 +188,30 @@ class Example(_Stored):
     curve: Curve
     fingerprint: Count
     name: str | None
+    number: Count = 0
+    id: str | None = None
+    pattern: int | None = None
+
+
+class Pattern(_Stored):
+    """Flags that are alike. Each of its `members` is an id, a fingerprint and a curve."""
+
+    number: Count
+    signature: Array
+    limit: str | None
+    first_seen: Count
+    first_id: str | None
+    last_seen: Count
+    last_id: str | None
+    count: Annotated[int, Meta(ge=1)]
+    kind: str
+    channel: str | None
+    summary: str
+    members: list[tuple[str | None, Count, Curve]]
+    fault: bool | None
+    name: str | None
+    episode: int | None
+    position: Count
 
 
 class Snapshot(_Stored):
@@ -205,3 +233,6 @@ class Snapshot(_Stored):
     newcomers: list[Curve] = []
     unused_limits: list[str] = []
     erratic_channels: list[str] = []
+    patterns: list[Pattern] = []
+    pattern_count: Count = 0
+    labels: Count = 0

@@ -12,7 +12,7 @@ from ehystream.curves.resampling import COMPACT
 from ehystream.methods import METHODS
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Example, Reference
-from ehystream.storage import arrays, curves, drifts, format_1, schema, windows
+from ehystream.storage import arrays, curves, drifts, format_1, patterns, schema, windows
 from ehystream.storage.schema import ENVELOPE
 from ehystream.stream import settings
 from ehystream.stream.repeats import LastCurve
@@ -39,7 +39,7 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         if last
         else None,
         curves.plain_history(state.history),
-        [schema.Example(curves.plain(e.curve), e.fingerprint, e.name) for e in state.examples],
+        [schema.Example(curves.plain(e.curve), *e[1:]) for e in state.examples],
         state.frozen,
         state.seen,
         state.refreshes,
@@ -48,6 +48,9 @@ def dump(parameters: dict[str, Any], state: State) -> bytes:
         list(map(curves.plain, state.newcomers)),
         state.unused_limits,
         state.erratic_channels,
+        patterns.plain(state.patterns),
+        state.patterns.count,
+        state.labels,
     )
     return ENVELOPE.wrap(msgspec.msgpack.encode(stored, enc_hook=arrays.encode))
 
@@ -66,7 +69,10 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         except ValueError as error:
             raise ENVELOPE.newer(str(error)[:200]) from None
     run = stored.run
-    examples = [Example(curves.live(e.curve), e.fingerprint, e.name) for e in stored.examples]
+    examples = [
+        Example(curves.live(e.curve), e.fingerprint, e.name, e.number or number, e.id, e.pattern)
+        for number, e in enumerate(stored.examples, 1)
+    ]
     reference = _live_reference(stored.reference, examples) if stored.reference else None
     state = State(
         reference,
@@ -83,6 +89,8 @@ def load(data: bytes) -> tuple[dict[str, Any], State]:
         newcomers=list(map(curves.live, stored.newcomers)),
         unused_limits=stored.unused_limits,
         erratic_channels=stored.erratic_channels,
+        patterns=patterns.live(stored.patterns, stored.pattern_count),
+        labels=stored.labels or len(examples),
     )
     if version < 3:
         _without_measures(state)

@@ -1,5 +1,6 @@
 """What becomes of a run of flags or a shift: an earlier set-up is back, or a new one is adopted."""
 
+from ehystream.curves.parsing import Curve
 from ehystream.explain.drift import DRIFT_SPREADS, Drift
 from ehystream.methods.calibrated.reference import CalibratedReference
 from ehystream.methods.interface import Mode, Reference
@@ -33,7 +34,8 @@ def follow(state: State, settings: Settings, flagged: bool) -> tuple[Event, ...]
         run.announced = True
         return (Event("regime_pending", _RETURN_PENDING if earlier else _PENDING),)
     state.switch_to(earlier or _adopted(state, settings))
-    state.history.adopted = state.history.episode
+    del state.setups[: -settings.max_setups]
+    state.history.adopted = state.history.current
     return (Event("regime_change", _RETURNED if earlier else _ADOPTED),)
 
 
@@ -57,7 +59,11 @@ def accept(state: State, settings: Settings) -> bool:
             approve(state)
         return has_drifted
     curves = run.curves[-shift.length :] if shift else run.curves
-    if len(curves) < FIRST_SIGNS:  # all the others are known to be faults
+    if shift and 2 * shift.known > shift.flags and state.reference:  # the run holds none of those
+        flags = (e for e in state.history.flags if e.episode == shift.episode and not e.is_breach)
+        placed = [e.curve for e in flags if isinstance(e.curve, Curve)]
+        curves = max(curves, list(map(state.reference.window.as_given, placed)), key=len)
+    if len(curves) < FIRST_SIGNS:  # all the others breach a limit
         return False
     if run.is_going_on and (earlier := _recognise(state, settings, RECOGNITION_CURVES)):
         state.switch_to(earlier)
@@ -67,6 +73,7 @@ def accept(state: State, settings: Settings) -> bool:
     else:
         state.switch_to(None)
         state.warmup = curves
+    del state.setups[: -settings.max_setups]
     return True
 
 

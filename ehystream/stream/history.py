@@ -1,9 +1,12 @@
 """The latest curves and flags, so that an answer can name one some time after its verdict."""
 
+from itertools import chain
+
 from msgspec import Struct
 
 from ehystream.curves.parsing import Curve
 from ehystream.curves.window import Window
+from ehystream.stream.patterns import Group
 from ehystream.stream.shift import PastShift
 
 RECENT_CURVES = 256
@@ -21,6 +24,7 @@ class Entry(Struct, gc=False):
         score: For a flag, its score.
         episode: For a flag, the number of its episode.
         is_breach: Whether it breached a limit.
+        pattern: For a flag, the number of its pattern.
     """
 
     id: str | None
@@ -29,16 +33,19 @@ class Entry(Struct, gc=False):
     score: float | None = None
     episode: int | None = None
     is_breach: bool = False
+    pattern: int | None = None
 
 
 class History(Struct):
     """Every recent flag, and the recent curves that came with an id, oldest first.
 
     Attributes:
-        episode: The number of the latest episode.
+        episode: How many episodes there have been.
         pause: How many curves have passed since the latest flag.
         adopted: The episode that became the present reference by itself, if one did.
         shifts: The latest shifts. Those that were answered as faults are the last to go.
+        current: The episode of the latest flag or shift.
+        position: How many curves it has counted, which leaves out repeats.
     """
 
     curves: list[Entry] = []
@@ -47,6 +54,8 @@ class History(Struct):
     pause: int = EPISODE_PAUSE + 1
     adopted: int | None = None
     shifts: list[PastShift] = []
+    current: int = 0
+    position: int = 0
 
     @property
     def nbytes(self) -> int:
@@ -62,21 +71,29 @@ class History(Struct):
         """Whether the latest shift is like an earlier one."""
         return any(past.is_like(self.shifts[-1]) for past in self.shifts[:-1])
 
-    def count(self, normal: int, flagged: bool, in_shift: bool) -> int | None:
-        """Note some normal curves and perhaps a flag after them, and give that flag's episode."""
+    def count(self, normal: int) -> None:
+        """Note some normal curves."""
+        self.position += normal
         if self.pause <= EPISODE_PAUSE:
             self.pause = min(self.pause + normal, EPISODE_PAUSE + 1)
-        if not flagged:
-            return None
-        self.episode += self.pause > EPISODE_PAUSE and not in_shift
-        self.pause = 0
-        return self.episode
+
+    def count_flag(self, pattern: Group | None, in_shift: bool) -> int:
+        """Note a flag, and give its episode: its shift's, or that of a like flag just before."""
+        if pattern and pattern.episode and self.position - pattern.position <= EPISODE_PAUSE:
+            self.current = self.current if in_shift else pattern.episode
+        elif not in_shift and (pattern or self.pause > EPISODE_PAUSE):
+            self.current = self.episode = self.episode + 1
+        self.position, self.pause = self.position + 1, 0
+        if pattern:
+            pattern.episode, pattern.position = self.current, self.position
+        return self.current
 
     def open_episode(self, since: int) -> int:
-        """The episode of a shift over so many curves: that of its flags, or else a new one."""
-        is_taken = any(shift.episode == self.episode for shift in self.shifts)
-        self.episode += is_taken or self.pause > min(since - 1, EPISODE_PAUSE)
-        return self.episode
+        """The episode of a shift over so many curves: its latest flag's, or else a new one."""
+        is_taken = any(shift.episode == self.current for shift in self.shifts)
+        if is_taken or self.pause > min(since - 1, EPISODE_PAUSE):
+            self.current = self.episode = self.episode + 1
+        return self.current
 
     def add_shift(self, shift: PastShift) -> str | None:
         """Remember a shift. If it is like one that was answered as a fault, it gets that name."""
@@ -105,9 +122,15 @@ class History(Struct):
             self.flags.append(entry)
             del self.flags[:-RECENT_FLAGS]
 
-    def find(self, id_: str, window: Window | None) -> Entry | None:
-        """The latest curve with this id, with a copy of its values, unless they are gone."""
-        entry = next((e for e in reversed(self.flags + self.curves) if e.id == id_), None)
+    def find(self, id_: str, window: Window | None, as_fault: bool) -> Entry | None:
+        """The latest curve with this id, with a copy of its values, unless they are gone.
+
+        A part that failed may have been done again under its id. So a fault is the latest flagged.
+        """
+        recent = [entry for entry in reversed(self.curves) if entry.id == id_]
+        older = (entry for entry in reversed(self.flags) if entry.id == id_)
+        flagged = (entry for entry in recent if as_fault and entry.episode is not None)
+        entry = next(chain(flagged, recent, older), None)
         if entry and window:
             _detach(entry, window)
         return entry if entry and isinstance(entry.curve, Curve) else None

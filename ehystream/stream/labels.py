@@ -1,6 +1,7 @@
 """An operator's answers: which curves are faults, and which are good."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,12 +12,14 @@ from ehystream.errors import LabelError
 from ehystream.methods.interface import Example
 from ehystream.stream import changes, policies
 from ehystream.stream.history import RECENT_CURVES, RECENT_FLAGS, RECENT_SHIFTS, Entry
+from ehystream.stream.patterns import MAX_PATTERNS
 from ehystream.stream.policies import Policy
 from ehystream.stream.settings import Settings
 from ehystream.stream.state import State
 
 log = logging.getLogger("ehystream")
 
+MOSTLY = 0.5  # of a shift's curves: a good pattern with so many of them is the new normal
 MAX_FAULTS, MAX_GOOD = 64, 32  # examples: each takes the room of two curves of the window
 MAX_NAME_LENGTH = 256
 UNNAMED = "fault"
@@ -42,9 +45,10 @@ def fault_names(labels: Iterable[bool | str | None] | None, count: int) -> list[
     return [fault_name(bool(each), each if isinstance(each, str) else None) for each in given]
 
 
-def by_id(state: State, id_: str) -> list[Entry]:
+def by_id(state: State, id_: str, as_fault: bool) -> list[Entry]:
     """The recent curve with this id, or a LabelError."""
-    if entry := state.history.find(id_, state.reference.window if state.reference else None):
+    window = state.reference.window if state.reference else None
+    if entry := state.history.find(id_, window, as_fault):
         return [entry]
     raise LabelError(
         f"unknown id {id_!r:.300}: it is not among the sensor's last {RECENT_CURVES} curves "
@@ -72,7 +76,68 @@ def answer_episode(state: State, settings: Settings, episode: int, name: str | N
         changes.accept(state, settings)
     elif history.adopted == episode:
         changes.approve(state)
+    if flags:  # a stray flag of another kind may have come during a shift
+        commonest, count = Counter(entry.pattern for entry in flags).most_common(1)[0]
+        if name is None or 2 * count > len(flags):
+            flags = [entry for entry in flags if entry.pattern == commonest]
     apply(state, settings, [(entry, name) for entry in flags])
+
+
+def answer_pattern(state: State, settings: Settings, number: int, name: str | None) -> None:
+    """Label the curves that a pattern has kept, in place of earlier answers to its flags."""
+    group = state.patterns.find(number)
+    if group is None:
+        raise LabelError(f"unknown pattern {number!r:.80}: the sensor keeps only {MAX_PATTERNS}")
+    is_breach, flags = group.limit is not None, state.history.flags
+    if not (is_breach and name is None):
+        group.fault, group.name = name is not None, name
+    state.examples = [
+        e._replace(name=name) if e.pattern == number and not is_breach else e
+        for e in state.examples
+    ]
+    if state.shift:
+        own = [e.pattern == number for e in flags if e.episode == state.shift.episode]
+        if 2 * sum(own) > len(own) and name is not None:
+            state.history.shifts[-1].name = name
+        elif sum(own) >= MOSTLY * state.shift.length and name is None:
+            changes.accept(state, settings)
+    entries = (
+        Entry(m.id, m.fingerprint, m.curve, None, None, is_breach, number) for m in group.members
+    )
+    apply(state, settings, [(entry, name) for entry in entries])
+
+
+def withdraw(state: State, example: int | None, pattern: int | None) -> None:
+    """Take back one example, or all of a pattern's, with what rests on them. Raises LabelError."""
+    if (example is None) == (pattern is None):
+        raise LabelError("withdrawing needs exactly one of an example and a pattern")
+    gone = [e for e in state.examples if e.number == example or (pattern and e.pattern == pattern)]
+    if not gone:
+        what = (
+            f"example {example!r:.80}" if pattern is None else f"answer to pattern {pattern!r:.80}"
+        )
+        raise LabelError(f"the sensor has no {what}")
+    numbers = {e.number for e in gone}
+    state.examples = [e for e in state.examples if e.number not in numbers]
+    _drop_unfounded(state, gone)
+    if reference := state.reference:
+        if not any(e.name for e in state.examples):
+            reference.drop_fault_term()
+        reference.use_examples(state.examples)
+        state.refreshes += 1
+    state.last = None
+
+
+def _drop_unfounded(state: State, gone: list[Example]) -> None:
+    """A pattern's answer, and a shift's name, last while an example bears them out."""
+    for group in state.patterns.groups:
+        if any(e.pattern == group.number for e in gone) and not any(
+            (e.pattern, e.name) == (group.number, group.name) for e in state.examples
+        ):
+            group.fault = group.name = None
+    names = {e.name for e in gone} - {e.name for e in state.examples}
+    for shift in state.history.shifts:
+        shift.name = None if shift.name in names else shift.name
 
 
 def apply(state: State, settings: Settings, answers: Sequence[tuple[Entry, str | None]]) -> None:
@@ -85,8 +150,10 @@ def apply(state: State, settings: Settings, answers: Sequence[tuple[Entry, str |
         if entry.is_breach and name is None:
             log.warning("a curve that breaches a limit does not become normal by an answer")
             continue
-        kept = [example for example in state.examples if example.fingerprint != entry.fingerprint]
-        state.examples = _bounded([*kept, Example(curve, entry.fingerprint, name)])
+        kept = [e for e in state.examples if e.fingerprint != entry.fingerprint]
+        state.labels += 1
+        example = Example(curve, entry.fingerprint, name, state.labels, entry.id, entry.pattern)
+        state.examples = _bounded([*kept, example])
         if name is not None:
             _unlearn(state, policy, curve, scores.get(entry.fingerprint))
     if reference:

@@ -14,6 +14,7 @@ from ehystream.methods.interface import MIN_CURVES, Reference
 
 MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
 MAX_SHIFT_RATE = 0.01  # at a higher one, a sensor would seldom be out of a shift and learn
+MAX_SETUPS = 64  # each is tried for every flag of a burst
 MAX_TEXT = 256
 
 _CHOICES = {"method": tuple(METHODS), "adopt": ("auto", "manual")}
@@ -30,6 +31,8 @@ class Settings(Protocol):
     def false_shift_rate(self) -> float: ...
     @property
     def method(self) -> str: ...
+    @property
+    def max_setups(self) -> int: ...
     @property
     def warmup(self) -> int: ...
     @property
@@ -63,6 +66,9 @@ def check(name: str, value: Any) -> None:
             raise ValueError(
                 f"{name} must be an integer from {MIN_CURVES} to {MAX_WINDOW}, not {value!r}"
             )
+    elif name == "max_setups":
+        if not isinstance(value, Integral) or not 1 <= int(value) <= MAX_SETUPS:
+            raise ValueError(f"max_setups must be an integer from 1 to {MAX_SETUPS}, not {value!r}")
     elif name == "false_alarm_rate":
         if not isinstance(value, Real) or not 0 < float(value) < 1:
             raise ValueError(f"false_alarm_rate must lie between 0 and 1, not {value!r}")

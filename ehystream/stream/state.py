@@ -5,11 +5,10 @@ from msgspec import Struct, field
 from ehystream.curves.parsing import Channels, Curve
 from ehystream.methods.interface import Example, Reference
 from ehystream.stream.history import History
+from ehystream.stream.patterns import Patterns
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.runs import Run
 from ehystream.stream.shift import Shift
-
-MAX_SETUPS = 3  # besides the present one; each takes as much memory as that
 
 
 class State(Struct):
@@ -32,6 +31,8 @@ class State(Struct):
         newcomers: The good curves since one came with other channels than the reference has.
         unused_limits: The channels that a limit names, and that were reported as unknown.
         erratic_channels: Those that were reported as erratic.
+        patterns: The kinds of flag that have come.
+        labels: How many examples there have been.
     """
 
     reference: Reference | None = None
@@ -50,6 +51,8 @@ class State(Struct):
     newcomers: list[Curve] = []
     unused_limits: list[str] = []
     erratic_channels: list[str] = []
+    patterns: Patterns = field(default_factory=Patterns)
+    labels: int = 0
 
     @property
     def is_learning(self) -> bool:
@@ -81,7 +84,9 @@ class State(Struct):
     def nbytes(self) -> int:
         """About the size of its arrays, but for the curves of a warm-up or a run."""
         references = sum(part.nbytes for part in (self.reference, *self.setups) if part)
-        return references + self.history.nbytes + sum(e.curve.nbytes for e in self.examples)
+        kept = [example.curve for example in self.examples]
+        kept += [member.curve for group in self.patterns.groups for member in group.members]
+        return references + self.history.nbytes + sum(curve.nbytes for curve in kept)
 
     def switch_to(self, reference: Reference | None) -> None:
         """Judge against another reference from now on, or warm up, and remember the present one."""
@@ -92,7 +97,7 @@ class State(Struct):
             reference.use_examples(self.examples)
         self.history.adopted = self.shift = None
         known = [*self.setups, self.reference]
-        self.setups = [setup for setup in known if setup and setup is not reference][-MAX_SETUPS:]
+        self.setups = [setup for setup in known if setup and setup is not reference]
         self.reference, self.warmup, self.run, self.last = reference, [], Run(), None
         self.newcomers = []
         self.refreshes += reference is not None

@@ -6,9 +6,11 @@ from msgspec.structs import replace
 
 from ehystream.curves import limits, measures
 from ehystream.curves.parsing import Curve, Floats, require_known_channels
+from ehystream.explain.reasons import explain_resemblance
 from ehystream.methods.interface import Mode, Reference
 from ehystream.stream import breaching, channel_changes, policies, repeats, tolerance
 from ehystream.stream.history import RECENT_CURVES, Entry
+from ehystream.stream.patterns import Member
 from ehystream.stream.policies import Policy
 from ehystream.stream.repeats import LastCurve
 from ehystream.stream.settings import Settings, fit, keep
@@ -117,8 +119,10 @@ def _follow(
     """Note the last verdict, and what follows from it. The window had taken `added` curves."""
     verdict, reference, episode = verdicts[-1], state.reference, state.history.episode
     flagged = verdict.status == "outlier"
-    verdict.episode = state.history.count(len(verdicts) - flagged, flagged, bool(state.shift))
-    if flagged or id_ is not None:
+    state.history.count(len(verdicts) - flagged)
+    if flagged:
+        _note_flag(state, settings, curve, mark, verdict, id_)
+    elif id_ is not None:
         is_member = reference is not None and reference.window.added > added
         _remember(state, settings, curve, mark, verdict, id_, is_member=is_member)
     if reference is None:
@@ -127,7 +131,7 @@ def _follow(
         reference.refresh()
         state.refreshes += 1
         policy.after_refresh(state, curve, verdict)
-    is_first = flagged and verdict.episode != episode
+    is_first = flagged and state.history.episode != episode
     policy.follow(state, settings, curve, verdict, "first" if is_first else "other")
 
 
@@ -158,12 +162,31 @@ def _repeat(
     if id_ is not None and not (history.curves and history.curves[-1].id == id_):
         _remember(state, settings, curve, last.fingerprint, verdict, id_, is_member=False)
     if state.reference and last.can_recur and verdict.score is not None:
-        history.count(not verdict.is_outlier, False, bool(state.shift))
+        history.count(not verdict.is_outlier)
         if not verdict.is_outlier and state.is_learning:
             state.reference.calibrate([verdict.score])
         if state.run.balance or state.shift:
             policies.choose(state, settings).follow(state, settings, curve, verdict, "repeat")
     return verdict
+
+
+def _note_flag(
+    state: State, settings: Settings, curve: Curve, mark: int, verdict: Verdict, id_: str | None
+) -> None:
+    """Give a flag its pattern and its episode, and keep its curve."""
+    reference, group = state.reference, None
+    kept = reference.window.placed(curve) if reference else keep(settings, curve)
+    signature = reference.signature(curve) if reference and not verdict.breach else None
+    if signature is not None or verdict.breach:
+        group = state.patterns.add(Member(id_, mark, kept), signature, verdict, state.seen)
+        verdict.pattern = group.number
+        if group.name and not verdict.breach:
+            explain_resemblance(verdict, group.name)
+    verdict.episode = state.history.count_flag(group, bool(state.shift))
+    is_breach = verdict.breach is not None
+    state.history.add(
+        Entry(id_, mark, kept, verdict.score, verdict.episode, is_breach, verdict.pattern)
+    )
 
 
 def _remember(
@@ -185,4 +208,6 @@ def _remember(
     else:
         kept = state.reference.window.placed(curve)
     score = verdict.score if verdict.is_outlier else None
-    state.history.add(Entry(id_, mark, kept, score, verdict.episode, verdict.breach is not None))
+    state.history.add(
+        Entry(id_, mark, kept, score, verdict.episode, verdict.breach is not None, verdict.pattern)
+    )

@@ -1,20 +1,31 @@
 """Labelled curves as evidence: how much nearer a curve is to the faults than normal ones are."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ehystream.curves.parsing import Floats
 from ehystream.curves.window import Samples, Window
-from ehystream.methods.calibrated import profiles
-from ehystream.methods.calibrated.features import AREAS, DURATION
-from ehystream.methods.calibrated.likeness import Curves, Likeness, likeness
+from ehystream.methods.calibrated import profiles, signatures
+from ehystream.methods.calibrated.features import AREAS, ROUGHNESS
 from ehystream.methods.calibrated.scorer import CalibratedScorer
 from ehystream.methods.calibrated.summaries import filters
-from ehystream.methods.calibrated.terms import MEDIAN, SPREAD
+from ehystream.methods.calibrated.terms import SPREAD
 from ehystream.methods.interface import Cache, Example, Shapes
 
 MIN_EVIDENCE_SPREAD = 0.02
+MIN_SIMILARITY = 0.6  # a curve is of an example's kind if their directions have this cosine
+MEAN_SIMILARITY = 0.55  # or if it has this one with the mean of a fault's examples
+VOTERS = 5  # of its kind, the closest: so three answers outvote any number of earlier ones
+# Good examples that are this alike, and of so near a size, also make what lies between them good.
+SAME_SIMILARITY, SAME_RATIO = 0.75, 1.25
+
+
+class Likeness(NamedTuple):
+    """The name of the fault that a curve is like, or whether it is rather like good examples."""
+
+    fault: str | None
+    is_good: bool
 
 
 class Examples:
@@ -34,6 +45,9 @@ class Examples:
         self._scorer = scorer
         self._profiles: tuple[int, Floats | None] = 0, None  # at which count of the window
         self._cache = {name: cache[name] for name in self.shapes(scorer.window, len(labelled))}
+        is_fault = [example.name is not None for example in labelled]
+        sizes = np.abs(self._cache["example signatures"][is_fault]).sum(axis=2)
+        scorer.answered = sizes.argmax(axis=1).tolist()
 
     @classmethod
     def fit(cls, scorer: CalibratedScorer, labelled: list[Example]) -> Self:
@@ -43,7 +57,7 @@ class Examples:
         for i, example in enumerate(labelled):
             whole = scorer.window.whole(example.curve)
             curve = scorer.describe(whole, scorer.window.place(whole))
-            cache["example samples"][i] = curve.samples
+            cache["example signatures"][i] = scorer.signature()
             cache["example summaries"][i] = curve.summaries
             cache["example features"][i] = curve.features[:, :AREAS]
         examples = cls(scorer, labelled, cache)
@@ -70,7 +84,7 @@ class Examples:
         """The arrays that `cache` gives for such a window and so many examples."""
         channels, points = window.ring.origin.shape
         return {
-            "example samples": ("f4", (count, channels, points)),
+            "example signatures": ("f4", (count, channels, signatures.length(window))),
             "example summaries": ("f4", (count, channels, filters(points).length)),
             "example features": ("f4", (count, channels, AREAS)),
             "evidence": ("f8", (3,)),
@@ -105,29 +119,54 @@ class Examples:
         before, self._cache["evidence"][2] = self._cache["evidence"][2], is_suspect
         return bool(before)
 
-    def likeness(self) -> Likeness:
-        """What the scorer's latest curve is like."""
-        cache, scorer = self._cache, self._scorer
-        curve, members, size = scorer.latest, scorer.members, scorer.window.size
-        samples = (
-            curve.samples[None],
-            cache["example samples"],
-            scorer.window.members.transpose(2, 0, 1),
+    def likeness(self, *, is_by_evidence: bool) -> Likeness:
+        """What the scorer's latest curve is like. The examples of its kind vote.
+
+        One that is flagged only for being near the faults is like the one that it is most like.
+        """
+        own, theirs = self._scorer.signature(), self._cache["example signatures"]
+        ways, sizes = signatures.direction(np.concatenate([own[None], theirs]))
+        similarity, apart = ways[1:] @ ways[0], np.abs(np.log(sizes[1:] / sizes[0]))
+        closest = np.argsort(apart / 4 - similarity, kind="stable")
+        voters = closest[similarity[closest] >= MIN_SIMILARITY][:VOTERS].tolist()
+        good = [i for i in voters if self.labelled[i].name is None]
+        faults = [i for i in voters if i not in good]
+        if good and (len(good) > len(faults) or voters[0] == good[0]):
+            spreads = self._scorer.estimates.terms[SPREAD, :, ROUGHNESS]
+            kins = (self._kin(i, ways[1:], sizes[1:]) for i in good)
+            if any(signatures.is_among(own, theirs[kin], spreads) for kin in kins):
+                return Likeness(None, True)
+        if faults:
+            return Likeness(self.labelled[faults[0]].name, False)
+        return Likeness(
+            self._nearest_name(ways[0], 0.0 if is_by_evidence else MEAN_SIMILARITY), False
         )
-        summaries = (
-            curve.summaries[None],
-            cache["example summaries"],
-            members.summaries[:, :, :size].transpose(2, 0, 1),
-        )
-        durations = np.append(
-            curve.features[0, DURATION], cache["example features"][:, 0, DURATION]
-        )
-        median, spread = scorer.estimates.terms[[MEDIAN, SPREAD], 0, DURATION]
-        curves = Curves(
-            np.concatenate(samples), np.concatenate(summaries), (durations - median) / spread
-        )
-        names = [example.name for example in self.labelled]
-        return likeness(curves, names, scorer.filters, scorer.window.resolution)
+
+    def _nearest_name(self, way: Floats, least: float) -> str | None:
+        """By the mean of each name's examples, in which a faint fault shows through the noise."""
+        names, theirs = [e.name for e in self.labelled], self._cache["example signatures"]
+        kinds = [name for name in dict.fromkeys(names) if name is not None]
+        if not kinds:
+            return None
+        means = np.array([theirs[[own == name for own in names]].mean(axis=0) for name in kinds])
+        similarity = signatures.direction(means)[0] @ way
+        return kinds[int(similarity.argmax())] if similarity.max() > least else None
+
+    def _kin(self, example: int, ways: Floats, sizes: Floats) -> list[int]:
+        """The good examples that are of one pattern with this one, or much like it."""
+        pattern = self.labelled[example].pattern
+        is_alike = ways @ ways[example] >= SAME_SIMILARITY
+        is_alike &= np.abs(np.log(sizes / sizes[example])) < np.log(SAME_RATIO)
+        return [
+            i
+            for i, other in enumerate(self.labelled)
+            if other.name is None
+            and (i == example or is_alike[i] or (pattern and other.pattern == pattern))
+        ]
+
+    def forget_faults(self) -> None:
+        """Let `has_held_faults` start anew."""
+        self._cache["evidence"][:] = 0
 
     def _in_spreads(self, ratios: Any) -> Any:
         median, spread, _ = self._cache["evidence"].tolist()

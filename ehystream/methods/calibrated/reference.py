@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from ehystream.curves import measures
 from ehystream.curves.parsing import Curve, Floats
-from ehystream.curves.window import Window
+from ehystream.curves.window import Samples, Window
 from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.drift import Drift
 from ehystream.explain.reasons import explain, explain_gaps, explain_measure, explain_resemblance
@@ -198,7 +198,7 @@ class CalibratedReference(Reference):
         if scores[-1] > threshold:
             scores.pop()
             self._chart(curve, placed[len(scores)][None], rows[-1][PLAIN_SCORE], mode)
-            if learn:
+            if learn and rows[-1][PLAIN_SCORE] <= threshold:  # only its measures are odd
                 self.monitor.note_flag(self.scorer.latest.measures)
             flag = replace(curve, values=table[len(scores)]) if scores else curve
             self._explain(verdicts[-1], flag, placed[len(scores)], rows[-1], skip)
@@ -225,6 +225,9 @@ class CalibratedReference(Reference):
 
     def use_examples(self, examples: list[Example]) -> None:
         has_term, self.examples = self.examples.has_held_faults, self.examples.refit(examples)
+        if self.scorer.estimates.damping[self.scorer.answered].any():
+            self.scorer.refresh(anew=False)
+            self.examples = self.examples.refit(examples)
         if self.examples.faults and not has_term:
             self.calibration.add_term(_evidence_term(self.examples.member_evidence()))
         self._recalibrate()
@@ -249,6 +252,16 @@ class CalibratedReference(Reference):
         if is_tainted or self.examples.labelled:
             self.refresh()
 
+    def signature(self, curve: Curve) -> Samples:
+        whole = self.window.whole(curve)
+        self.scorer.describe(whole, self.window.place(whole))
+        return self.scorer.signature()
+
+    def drop_fault_term(self) -> None:
+        if self.examples.has_held_faults:
+            self.calibration.match(self.scorer.member_scores())
+            self.examples.forget_faults()
+
     def note_fault(self, curve: Curve, mode: Mode) -> None:
         self.monitor.aim_at(mode.shift_rate or 0.0)
         self._chart(curve, self.window.placed(curve).values[None], math.inf, mode)
@@ -270,12 +283,13 @@ class CalibratedReference(Reference):
         score = math.hypot(rows[0][SCORE], _evidence_term(evidence))
         if score > threshold:
             self.scorer.describe(curve, placed[0])  # as it came, with any artefacts
-            resembles, is_good = examples.likeness()
+            resembles, is_good = examples.likeness(is_by_evidence=rows[0][SCORE] <= threshold)
             if is_good:
                 score, evidence = GOOD_SCORE * threshold, 0.0
         rows[0][SCORE], rows[0][P_VALUE] = score, p_value(score, self.calibration.tail)
         is_suspect = evidence > SUSPECT_EVIDENCE
-        joins = mode.learn and score <= threshold and not is_suspect
+        # What only an answer excuses stays out too, or it would bring in all that lies between.
+        joins = mode.learn and score <= threshold and not (is_suspect or is_good)
         plain = math.hypot(rows[0][PLAIN_SCORE], _evidence_term(evidence))
         self._chart(
             curve, placed, -1.0 if is_good else plain, mode, flagged=score > threshold, joins=joins

@@ -9,7 +9,8 @@ from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Samples, Window
 from ehystream.kernels.addresses import Addresses
 from ehystream.kernels.compilation import kernel
-from ehystream.methods.calibrated import erratic, measuring, terms
+from ehystream.methods.calibrated import erratic, measuring, signatures, terms
+from ehystream.methods.calibrated.charts import SCORED
 from ehystream.methods.calibrated.features import (
     AREAS,
     DURATION,
@@ -40,6 +41,7 @@ class CalibratedScorer:
     Attributes:
         suspect_score: A member that scored above this is a suspect.
         monitor: The control charts.
+        answered: The channels in which a labelled fault shows most. They are never erratic.
         latest: The description of the curve that was measured last.
     """
 
@@ -53,6 +55,7 @@ class CalibratedScorer:
         monitor: Monitor,
     ) -> None:
         self.monitor = monitor
+        self.answered: list[int] = []
         self.window = window
         self.members = members
         self.scales = scales
@@ -146,7 +149,13 @@ class CalibratedScorer:
         self.estimates.renew_measures(window, self.monitor.flagged_measures())
         was_erratic = self.estimates.damping.nonzero()[0].tolist()
         if len(window.resolution) > 1:
-            erratic.renew(self.estimates.damping, self.monitor.channel_scores(), window.resolution)
+            erratic.renew(
+                self.estimates.damping,
+                self.monitor.channel_scores(),
+                window.resolution,
+                self.monitor.charts.counts.item(SCORED),
+            )
+            self.estimates.damping[self.answered] = 0
         if anew:
             measuring.describe_members(self._addresses.table, size, self._reach)
             members.features[:, :, DURATION] = np.log(window.durations)[:, None]
@@ -207,6 +216,12 @@ class CalibratedScorer:
         measures = self.window.measure(curve, placed)[None]
         self.measure(placed[None], measures, curve.duration, 0.0, _NO_TAIL, False, -1)
         return self.latest
+
+    def signature(self) -> Samples:
+        """That of the curve that was measured last."""
+        signature = np.empty((len(self.window.flicker), signatures.length(self.window)), np.float32)
+        signatures.fill(self._addresses.table, signature)
+        return signature
 
     def admit(self, curve: Curve, placed: Floats) -> None:
         """Let such a curve join the window, whatever its score."""

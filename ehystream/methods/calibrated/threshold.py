@@ -85,6 +85,13 @@ class Calibration:
         ranks = np.arange(len(order)) * len(values) // len(order)
         history[order] = np.hypot(history[order], np.sort(values)[ranks])
 
+    def match(self, scores: Floats) -> None:
+        """Take a term away again: make the noted scores' upper half as wide as that of these."""
+        history = self.history[: self.added]
+        (median, high), (wanted, end) = (np.quantile(s, (0.5, 0.96)) for s in (history, scores))
+        if high - median > end - wanted:
+            history -= np.maximum(history - median, 0) * (1 - (end - wanted) / (high - median))
+
     def remove(self, score: float, within: float) -> None:
         """Forget the noted score that is nearest to this one, if it is within so much of it."""
         history = self.history[: self.added]

@@ -1,11 +1,15 @@
+import numba
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ehystream.methods.calibrated.likeness import _fill_nearest
+from ehystream.kernels.compilation import link
+from ehystream.kernels.reductions import least
 from ehystream.methods.paper.scorer import _median as median
 
+link(lambda: least)
+fill_least = numba.njit(lambda values, places: least(values, places))
 numbers = st.integers(-2, 2).map(float) | st.floats(-1e300, 1e300)
 
 
@@ -28,6 +32,6 @@ def test_median_of_long_skewed_sorted_and_tied_values():
 @settings(deadline=None, derandomize=True)
 @given(arrays(np.float32, st.integers(8, 40), elements=st.integers(0, 9)), st.integers(1, 8))
 def test_the_least_values_are_the_first_of_a_stable_sort(values, count):
-    places = np.empty((1, count), np.uint32)
-    _fill_nearest(np.zeros((1, 1), np.float32), values[None], np.array([-1]), places)
-    assert places[0].tolist() == values.argsort(kind="stable")[:count].tolist()
+    places = np.empty(count, np.uint32)
+    fill_least(values.astype(np.float64), places)
+    assert places.tolist() == values.argsort(kind="stable")[:count].tolist()

@@ -69,6 +69,17 @@ def _in_shift():
     return detector
 
 
+def _with_patterns():
+    """With a limit, a pattern that was answered good, and one that was named."""
+    detector = _fed(plain(150, 0), limits={"0": {"peak": (None, 9.0)}}, value_unit="bar")
+    for i, curve in enumerate(plain(120, 5)):
+        detector.update(curve + {0: 3, 10: -3}.get(i % 20, 0), id=str(i))
+    high, low = sorted(detector.patterns()[:2], key=lambda pattern: pattern.number)
+    detector.label(pattern=high.number, fault=False)
+    detector.label(pattern=low.number, fault=True, name="low")
+    return detector
+
+
 def facts(detector):
     """What a user can see of a detector."""
     names = "window false_alarm_rate method warmup adopt state progress seen refreshes"
@@ -91,6 +102,7 @@ def main():
         (folder / "labelled.bin").write_bytes(_labelled().to_bytes())
     if hasattr(Detector, "shift_episode"):
         (folder / "in-shift.bin").write_bytes(_in_shift().to_bytes())
+        (folder / "patterns.bin").write_bytes(_with_patterns().to_bytes())
     (folder / "expected.json").write_text(json.dumps(expected) + "\n")
 
 

@@ -95,6 +95,26 @@ def test_a_shift_its_answer_and_the_drift_are_kept(version):
     assert kinds(detector.update_many(np.array(plain(60, 4)) + 0.14)) == ["shift_ended"]
 
 
+@pytest.mark.parametrize("version", range(3, ENVELOPE.version + 1))
+def test_patterns_their_answers_and_limits_are_kept(version):
+    detector = Detector.from_bytes((FIXTURES / f"format-{version}" / "patterns.bin").read_bytes())
+    low, high = detector.patterns()[:2]
+    assert [(p.count, p.first_id, p.name) for p in (low, high)] == [
+        (6, "10", "low"),
+        (6, "0", None),
+    ]
+    good, fault, breach = detector.update_many(np.array(plain(3, 9)) + np.array([[3], [-3], [20]]))
+    assert (good.status, fault.pattern, fault.resembles) == ("normal", low.number, "low")
+    assert breach.summary.endswith("limit of 9 bar.")
+
+
+def test_an_example_of_format_2_can_be_listed_and_withdrawn():
+    detector = Detector.from_bytes((FIXTURES / "format-2" / "labelled.bin").read_bytes())
+    assert [(example.number, example.name) for example in detector.examples()] == [(1, "offset")]
+    detector.withdraw(1)
+    assert detector.update(plain(1, 5)[0] + 6).resembles is None
+
+
 @pytest.mark.parametrize("method", ["calibrated", "paper"])
 def test_the_earliest_snapshots_of_format_1_open_and_go_on(method):
     """They lack arrays that the format gained before its release."""

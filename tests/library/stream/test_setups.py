@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from ehystream import Detector
-from ehystream.stream.state import MAX_SETUPS
 from tests.support.curves import events, flags, kinds, trained, waves
 
 
@@ -36,8 +35,8 @@ def test_a_burst_of_another_kind_is_no_return():
 
 
 def test_the_set_up_that_was_left_longest_ago_is_forgotten():
-    detector = Detector(window=64)
-    for number in range(1, MAX_SETUPS + 3):
+    detector = Detector(window=64, max_setups=3)
+    for number in range(1, 6):
         detector.update_many(setup(number, 200, 0))
     size = detector.nbytes
     assert events(detector.update_many(setup(2, 30, 1))) == [(9, "regime_change")]
