@@ -18,6 +18,7 @@ from benchmarks import real_streams, unseen_sets
 from benchmarks.peers import PEERS
 from benchmarks.plain_faults import between_recipes, catalogue
 from benchmarks.real_streams import Stream
+from benchmarks.recurring import patterns
 from benchmarks.simulated_streams import FAULT_SHARES, clean, regions, simulated, simulated_stream
 from benchmarks.stream_measures import (
     BATCH,
@@ -197,7 +198,18 @@ def _over_sets(title: str, sets: Sets, measure: Callable[[Stream], Measures]) ->
 def main() -> None:
     on_data = {
         part.__name__: part
-        for part in (real, catalogue, peers, taught, answers, batch, unlabelled, ablation, held_out)
+        for part in (
+            real,
+            catalogue,
+            patterns,
+            peers,
+            taught,
+            answers,
+            batch,
+            unlabelled,
+            ablation,
+            held_out,
+        )
     }
     without_data = {
         part.__name__: part for part in (unseen, simulated, clean, regions, between_recipes)
