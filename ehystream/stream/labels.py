@@ -76,11 +76,15 @@ def answer_episode(state: State, settings: Settings, episode: int, name: str | N
         changes.accept(state, settings)
     elif history.adopted == episode:
         changes.approve(state)
-    if flags:  # a stray flag of another kind may have come during a shift
-        commonest, count = Counter(entry.pattern for entry in flags).most_common(1)[0]
-        if name is None or 2 * count > len(flags):
-            flags = [entry for entry in flags if entry.pattern == commonest]
-    apply(state, settings, [(entry, name) for entry in flags])
+    apply(state, settings, [(entry, name) for entry in _without_strays(flags, name is None)])
+
+
+def _without_strays(flags: list[Entry], is_good: bool) -> list[Entry]:
+    """Those of a shift's commonest pattern. A fault may also be one that takes many forms."""
+    for commonest, count in Counter(entry.pattern for entry in flags).most_common(1):
+        if is_good or 2 * count > len(flags):
+            return [entry for entry in flags if entry.pattern == commonest]
+    return flags
 
 
 def answer_pattern(state: State, settings: Settings, number: int, name: str | None) -> None:

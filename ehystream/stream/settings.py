@@ -1,7 +1,7 @@
 """The values that a detector's settings may take, and what they make of curves."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Any, Protocol
 
@@ -16,8 +16,6 @@ MAX_WINDOW = 16_384  # fitting a reference takes time in the square of its size
 MAX_SHIFT_RATE = 0.01  # at a higher one, a sensor would seldom be out of a shift and learn
 MAX_SETUPS = 64  # each is tried for every flag of a burst
 MAX_TEXT = 256
-
-_CHOICES = {"method": tuple(METHODS), "adopt": ("auto", "manual")}
 
 
 class Settings(Protocol):
@@ -61,41 +59,53 @@ def tolerances(tolerance: float | Mapping[str, float], channels: Channels) -> li
 
 def check(name: str, value: Any) -> None:
     """Raise ValueError if `name` is a setting that cannot have this value."""
-    if name in ("window", "warmup"):
-        if not isinstance(value, Integral) or not MIN_CURVES <= int(value) <= MAX_WINDOW:
-            raise ValueError(
-                f"{name} must be an integer from {MIN_CURVES} to {MAX_WINDOW}, not {value!r}"
-            )
-    elif name == "max_setups":
-        if not isinstance(value, Integral) or not 1 <= int(value) <= MAX_SETUPS:
-            raise ValueError(f"max_setups must be an integer from 1 to {MAX_SETUPS}, not {value!r}")
-    elif name == "false_alarm_rate":
-        if not isinstance(value, Real) or not 0 < float(value) < 1:
-            raise ValueError(f"false_alarm_rate must lie between 0 and 1, not {value!r}")
-    elif name == "false_shift_rate":
-        if not isinstance(value, Real) or not 0 <= float(value) <= MAX_SHIFT_RATE:
-            raise ValueError(f"false_shift_rate must be from 0 to {MAX_SHIFT_RATE}, not {value!r}")
-    elif name == "tolerance":
-        limits = value if isinstance(value, Mapping) else {"": value}
-        for channel, limit in limits.items():
-            if not (
-                isinstance(channel, str)
-                and isinstance(limit, Real)
-                and 0 <= float(limit) < math.inf
-            ):
-                raise ValueError(
-                    "tolerance must be a number that is not negative, or a mapping of channel name "
-                    f"to such a number, not {value!r:.200}"
-                )
-    elif name == "limits":
+    if name == "limits":
         parse_limits(value)
-    elif name in ("grid_unit", "value_unit"):
-        units = value if isinstance(value, Mapping) and name == "value_unit" else {"": value}
-        if not all(
-            isinstance(t, str) and len(t) <= MAX_TEXT for pair in units.items() for t in pair
-        ):
-            raise ValueError(
-                f"{name} must be text of at most {MAX_TEXT} characters, not {value!r:.200}"
-            )
-    elif name in _CHOICES and value not in _CHOICES[name]:
-        raise ValueError(f"{name} must be {' or '.join(map(repr, _CHOICES[name]))}, not {value!r}")
+    elif name in _RULES and not _RULES[name][0](value):
+        raise ValueError(f"{name} must {_RULES[name][1]}, not {value!r:.200}")
+
+
+_Rule = tuple[Callable[[Any], bool], str]  # a test, and what a value must do to pass it
+
+
+def _integer(least: int, most: int) -> _Rule:
+    words = f"be an integer from {least} to {most}"
+    return lambda value: isinstance(value, Integral) and least <= int(value) <= most, words
+
+
+def _number(test: Callable[[float], bool], words: str) -> _Rule:
+    return lambda value: isinstance(value, Real) and test(float(value)), words
+
+
+def _choice(*choices: str) -> _Rule:
+    return choices.__contains__, f"be {' or '.join(map(repr, choices))}"
+
+
+def _by_channel(rule: _Rule) -> _Rule:
+    def test(value: Any) -> bool:
+        named = value if isinstance(value, Mapping) else {"": value}
+        return all(isinstance(channel, str) and rule[0](each) for channel, each in named.items())
+
+    return test, f"{rule[1]}, or a mapping of channel name to such"
+
+
+_UNIT: _Rule = (
+    lambda value: isinstance(value, str) and len(value) <= MAX_TEXT,
+    f"be text of at most {MAX_TEXT} characters",
+)
+_RULES = {
+    "window": _integer(MIN_CURVES, MAX_WINDOW),
+    "warmup": _integer(MIN_CURVES, MAX_WINDOW),
+    "max_setups": _integer(1, MAX_SETUPS),
+    "method": _choice(*METHODS),
+    "adopt": _choice("auto", "manual"),
+    "false_alarm_rate": _number(lambda rate: 0 < rate < 1, "lie between 0 and 1"),
+    "false_shift_rate": _number(
+        lambda rate: 0 <= rate <= MAX_SHIFT_RATE, f"be from 0 to {MAX_SHIFT_RATE}"
+    ),
+    "tolerance": _by_channel(
+        _number(lambda x: 0 <= x < math.inf, "be a number that is not negative")
+    ),
+    "grid_unit": _UNIT,
+    "value_unit": _by_channel(_UNIT),
+}

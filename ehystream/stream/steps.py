@@ -41,25 +41,11 @@ def update(
     added = reference.window.added if reference else 0
     if len(table) > 1:
         table = table[: 1 if is_odd else _at_once(state, settings)]
-    measured = measures.of(curve, table)
-    found = (
-        limits.first_breach(settings._bounds, curve, table, measured) if settings._bounds else None
-    )
-    if found and not found[0]:
-        verdicts = [breaching.judge(state, settings, curve, *found[1:])]
-    elif reference is None:
-        verdicts = [_warm_up(state, settings, curve, mark)]
-    else:
-        table = table[: found[0]] if found else table
-        verdicts = _judge(state, settings, reference, policy, curve, table, measured)
-    state.seen += len(verdicts)
-    measures.give(verdicts, curve, measured)
+    verdicts = _verdicts(state, settings, policy, curve, mark, table)
     verdict = verdicts[-1]
     if len(verdicts) > 1:  # all but the last are normal, and need no more than counting
         curve = replace(curve, values=table[len(verdicts) - 1])
         mark, last = repeats.fingerprint(curve), None
-    if settings._bounds:
-        breaching.report_unused(state, settings, curve, verdicts[0])
     _follow(state, settings, policy, curve, mark, verdicts, id_, added)
     if reference and reference is state.reference and (is_odd or state.newcomers):
         channel_changes.follow(state, settings, curve, verdict)
@@ -76,6 +62,26 @@ def _at_once(state: State, settings: Settings) -> int:
     if state.run.balance:
         return state.run.curves_left(settings.false_alarm_rate)
     return state.reference.window.size if state.frozen else state.reference.until_refresh
+
+
+def _verdicts(
+    state: State, settings: Settings, policy: Policy, curve: Curve, mark: int, table: Floats
+) -> list[Verdict]:
+    """Those of the table's first curves, of which only the last can be other than normal."""
+    measured, bounds = measures.of(curve, table), settings._bounds
+    found = limits.first_breach(bounds, curve, table, measured) if bounds else None
+    if found and not found[0]:
+        verdicts = [breaching.judge(state, settings, curve, *found[1:])]
+    elif state.reference is None:
+        verdicts = [_warm_up(state, settings, curve, mark)]
+    else:
+        table = table[: found[0]] if found else table
+        verdicts = _judge(state, settings, state.reference, policy, curve, table, measured)
+    state.seen += len(verdicts)
+    measures.give(verdicts, curve, measured)
+    if bounds:
+        breaching.report_unused(state, settings, curve, verdicts[0])
+    return verdicts
 
 
 def _judge(
