@@ -151,4 +151,6 @@ def _live_reference(stored: schema.Reference, examples: list[Example]) -> Refere
     reference = method.restore(window, stored.until_refresh, cache, examples)
     if isinstance(reference, CalibratedReference):
         reference.drift = drifts.live(stored, window)
+        if cache is None and stored.cache:
+            reference.take_up_scores(stored.cache.version, stored.cache.arrays)
     return reference

@@ -22,7 +22,7 @@ _RETURN_PENDING = "An earlier set-up is back. The curves are flagged until that 
 
 def follow(state: State, settings: Settings, flagged: bool) -> tuple[Event, ...]:
     """Act on the change that the latest curve completes, or else announce that change once."""
-    run, automatic = state.run, _is_automatic(state, settings)
+    run, automatic = state.run, is_automatic(state, settings)
     if state.is_known_fault or (run.announced and not automatic):
         return ()
     earlier = None
@@ -39,11 +39,17 @@ def follow(state: State, settings: Settings, flagged: bool) -> tuple[Event, ...]
     return (Event("regime_change", _RETURNED if earlier else _ADOPTED),)
 
 
+def take_up(state: State, earlier: Reference) -> Event:
+    """Judge against a remembered set-up again."""
+    state.switch_to(earlier)
+    return Event("regime_change", _RETURNED)
+
+
 def may_be_return(state: State, settings: Settings) -> bool:
     """Whether the latest flags are on their way to being recognised as an earlier set-up."""
     recent, every = state.run.recent, 2**FIRST_SIGNS - 1
     return (
-        _is_automatic(state, settings)
+        is_automatic(state, settings)
         and recent & every == every
         and recent.bit_count() < 2 * RECOGNITION_CURVES
         and _recognise(state, settings, FIRST_SIGNS) is not None
@@ -98,14 +104,17 @@ def _is_lasting(state: State, flagged: bool) -> bool:
     return (flagged and run.is_lasting) or bool(shift and shift.is_lasting)
 
 
-def _is_automatic(state: State, settings: Settings) -> bool:
+def is_automatic(state: State, settings: Settings) -> bool:
+    """Whether a change of set-up needs no operator."""
     return settings.adopt == "auto" and not state.frozen
 
 
 def _adopted(state: State, settings: Settings) -> Reference:
     """A reference for the run's curves. Nobody has approved it, so its drift goes on."""
     old, new = state.reference, fit(settings, state.run.curves)
-    if old and old.drift and new.drift:
+    if not old or old.window.channels != new.window.channels:
+        return new
+    if old.drift and new.drift:
         new.drift = Drift.of(new.window, old.drift.start.moved(old.window, new.window))
     if isinstance(old, CalibratedReference) and isinstance(new, CalibratedReference):
         new.scorer.inherit_wander(old.scorer)

@@ -12,7 +12,7 @@ from ehystream.explain.changes import Average, Baseline, Change
 from ehystream.methods.calibrated.charts import DURATION, HIGH, MAX_Z, SCORE
 from ehystream.methods.calibrated.monitor import LONGEST, Signal
 from ehystream.methods.calibrated.reference import CalibratedReference
-from ehystream.methods.interface import MIN_CURVES, Mode
+from ehystream.methods.interface import MIN_CURVES, Mode, Reference
 from ehystream.stream import changes, wear
 from ehystream.stream.history import EPISODE_PAUSE
 from ehystream.stream.runs import BURST_BALANCE, Run
@@ -28,6 +28,7 @@ CHANCE = 4.0  # in standard errors: curves whose mean differs by less have nothi
 INVOLVED = 0.6  # of the way to a signal: such a chart has a part in a shift
 SMALL = 2.1  # a shift's mean normal score: up to about two standard deviations, it may be wander
 WANDERS = 0.5  # a score whose normal scores usually stray so far does not stay put
+APPROVED = 0.9  # a set-up with a lower drift ratio is as it was taught or accepted
 WILD = 3.0  # times the upper quartile: a curve so far from the others is no part of their mean
 
 _Mask = NDArray[np.bool_]
@@ -73,6 +74,9 @@ def look(
         out = [s.chart for s in monitor.signals() if monitor.channel(s.chart) == own]
         monitor.clear([*out, HIGH] if SCORE in out else out)
         return ()
+    if earlier := _returned_to(state, settings, finding, after):
+        _unlearn(state, reference, len(finding.curves))
+        return (changes.take_up(state, earlier),)
     return (_begin(state, reference, finding, after, channels, curve),)
 
 
@@ -159,6 +163,30 @@ def _is_wear(reference: CalibratedReference, signal: Signal) -> bool:
     if signal.chart == SCORE:  # it also rises when wear speeds up
         return monitor.has_trend(since)
     return wear.is_wear(monitor.members(signal.chart, reference.scorer.members.summaries), LONGEST)
+
+
+def _returned_to(
+    state: State, settings: Settings, finding: _Finding, after: Average
+) -> Reference | None:
+    """An approved set-up that the curves are back at, though it is too close by for flags to show.
+
+    One that adopted itself may be a fault, and its return should call someone again.
+    """
+    count = len(finding.curves)
+    if (
+        not changes.is_automatic(state, settings)
+        or len(finding.changed) < count
+        or state.run.is_burst
+    ):
+        return None
+    assert state.reference
+    for setup in reversed(state.setups):
+        if setup.drift and setup.drift.ratio < APPROVED and setup.window.channels == state.channels:
+            left = told.compare(Baseline.of(setup.window), _average(setup.window, finding.curves))
+            now = told.compare(Baseline.of(state.reference.window), after)
+            if left.spreads < min(CHANCE / np.sqrt(count), now.spreads / 2):
+                return setup
+    return None
 
 
 def _average(window: Window, curves: list[Curve]) -> Average:

@@ -16,6 +16,7 @@ from ehystream.methods.interface import Cache, Example, Shapes
 MIN_EVIDENCE_SPREAD = 0.02
 MIN_SIMILARITY = 0.6  # a curve is of an example's kind if their directions have this cosine
 MEAN_SIMILARITY = 0.55  # or if it has this one with the mean of a fault's examples
+GOOD_SIMILARITY = 0.5  # less will do for a good example, whose range it must also lie in
 VOTERS = 5  # of its kind, the closest: so three answers outvote any number of earlier ones
 # Good examples that are this alike, and of so near a size, also make what lies between them good.
 SAME_SIMILARITY, SAME_RATIO = 0.75, 1.25
@@ -128,7 +129,8 @@ class Examples:
         ways, sizes = signatures.direction(np.concatenate([own[None], theirs]))
         similarity, apart = ways[1:] @ ways[0], np.abs(np.log(sizes[1:] / sizes[0]))
         closest = np.argsort(apart / 4 - similarity, kind="stable")
-        voters = closest[similarity[closest] >= MIN_SIMILARITY][:VOTERS].tolist()
+        least = np.array([MIN_SIMILARITY if e.name else GOOD_SIMILARITY for e in self.labelled])
+        voters = closest[(similarity >= least)[closest]][:VOTERS].tolist()
         good = [i for i in voters if self.labelled[i].name is None]
         faults = [i for i in voters if i not in good]
         if good and (len(good) > len(faults) or voters[0] == good[0]):

@@ -55,6 +55,10 @@ SUSPECT_EVIDENCE = (
 ANSWERED_MARGIN = 1.5
 SETTLED_WINDOWS = 4  # after so many, the estimates change little and are refreshed half as often
 GOOD_SCORE = 0.9  # of the threshold: the score of a curve that is like the good examples
+# Version 2 scored about as this one does, but took this share of the strangest channel's score less
+# the logarithm of their number.
+FORMER_CHANNEL_SHARE = 0.7
+TAKEN_SCORES = 1024  # of its scores at most, so that new ones soon outweigh them
 
 _TRIAL = Mode(DEFAULT_RATE)  # learns and charts nothing
 
@@ -124,6 +128,18 @@ class CalibratedReference(Reference):
         reference.examples = Examples(reference.scorer, examples, cache)
         reference._estimated_at = int(estimated_at)
         return reference
+
+    def take_up_scores(self, version: int, cache: Cache) -> None:
+        """Count the past scores in the cache of an earlier version, if they compare with these.
+
+        The members alone lack the tail, since flagged curves are not among them.
+        """
+        if version == 2 and (ordered := cache.get("ordered")) is not None:
+            scores = ordered[np.isfinite(ordered)][:: 1 + ordered.size // TAKEN_SCORES]
+            if (channels := len(self.window.flicker)) > 1:
+                scores = scores / FORMER_CHANNEL_SHARE + math.log(channels)
+            self.calibration.add(scores)
+            self._recalibrate()
 
     @classmethod
     def cache_shapes(cls, window: Window, examples: int) -> Shapes:

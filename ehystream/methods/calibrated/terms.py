@@ -179,6 +179,9 @@ def _read_measures(ordered: Samples, resolution: Floats, weights: Floats, terms:
             terms[BELOW_SPREAD, c, k] = (low + high) / 2
             low, terms[ABOVE, c, k], high = _spreads(values[split:known], least)
             terms[ABOVE_SPREAD, c, k] = (low + high) / 2
+            # After an upgrade they count ever more, so that the threshold can keep up.
+            for row in LOW_SPREAD, SPREAD, BELOW_SPREAD, ABOVE_SPREAD:
+                terms[row, c, k] *= (len(values) / known) ** 2
 
 
 @routine("UniTuple(f8, 3)(f4[::1], f8)")

@@ -45,7 +45,7 @@ def test_a_sensor_stored_without_measures_learns_them_and_raises_nothing(monkeyp
         patch.setattr(type(detector._state.reference), "VERSION", 2)
         data = detector.to_bytes()
     detector = Detector.from_bytes(data)
-    verdicts = detector.update_many(tightenings(300, 1))
+    verdicts = detector.update_many(tightenings(400, 1))
     assert not events(verdicts)
     assert flags(verdicts).mean() < 0.015
     assert "The peak is" in detector.update(np.minimum(next(tightenings(1, 2)), 1.25)).summary

@@ -132,3 +132,9 @@ def test_the_earliest_snapshots_of_format_1_open_and_go_on(method):
     assert verdicts == again.update_many(curves)
     assert np.isfinite([verdict.score for verdict in verdicts]).all()
     assert detector.refreshes > refreshes + 4
+
+
+@pytest.mark.parametrize("name", ["active", "channels"])
+def test_the_scores_of_format_2_go_on_setting_the_threshold(name):
+    calibration = stored(2, name)[0]._state.reference.calibration
+    assert calibration.added > 3 * 32  # its window has only 32 members

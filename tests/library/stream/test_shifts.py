@@ -232,6 +232,15 @@ def test_a_fault_that_comes_back_is_not_adopted_sooner():
     assert kinds(verdicts) == ["shift", "shift_ended", "shift"]
 
 
+@pytest.mark.parametrize("name", ["gain", "dent"])
+def test_the_repair_of_an_adopted_fault_calls_nobody_but_its_return_does(name):
+    detector = trained()
+    assert kinds(detector.update_many(waves(400, 1) + FAULTS[name])) == ["shift", "regime_change"]
+    [(at, kind)] = events(detector.update_many(waves(300, 2)))
+    assert (kind, at < 15) == ("regime_change", True)
+    assert kinds(detector.update_many(waves(30, 3) + FAULTS[name])) == ["shift"]
+
+
 def test_a_rate_of_0_turns_shifts_off_at_once():
     detector = trained()
     shift_of(detector.update_many(waves(20, 1) + FAULTS["gain"]))
