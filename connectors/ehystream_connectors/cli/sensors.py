@@ -2,8 +2,8 @@
 
 import sys
 from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -16,20 +16,19 @@ from ehystream_connectors.failure import Failure
 from ehystream_connectors.monitoring.logs import printable
 
 if TYPE_CHECKING:
+    from ehystream.detector import Detector
     from ehystream_connectors.messages.commands import AnyCommand
 
 sensors = typer.Typer(no_args_is_help=True, help="List and instruct a Kafka service's sensors.")
 
 Sensor = Annotated[str, typer.Argument(help="The sensor's name.")]
+Form = Annotated[Literal["table", "jsonl"], typer.Option("--format")]
 _of_service = with_settings(BROKER, "input", "group")
 
 
 @sensors.command("list", cls=Sectioned)
 @_of_service
-def list_(
-    settings: Settings,
-    form: Annotated[Literal["table", "jsonl"], typer.Option("--format")] = "table",
-) -> None:
+def list_(settings: Settings, form: Form = "table") -> None:
     """Show each sensor's partition, state and warm-up, as committed."""
     from ehystream_connectors.kafka import fatal_errors, state_topic
     from ehystream_connectors.messages.output import encode
@@ -97,24 +96,74 @@ def label(
     episode: Annotated[
         bool, typer.Option("--episode", help="ID is an episode's number: answer all its flags.")
     ] = False,
+    pattern: Annotated[
+        bool, typer.Option("--pattern", help="ID is a pattern's number: answer all of that kind.")
+    ] = False,
 ) -> None:
-    """Answer a flag, or label any recent curve: --fault [NAME] or --good."""
+    """Answer a flag or a pattern, or label any recent curve: --fault [NAME] or --good."""
     if fault == good:
         raise SettingsError("give either --fault [NAME] or --good")
     if good and name is not None:
         raise SettingsError(f"only a fault has a name, but {name!r} came with --good")
-    if episode and not (id_.isdecimal() and int(id_) > 0):
-        raise SettingsError(f"--episode needs an episode's number, from 1, not {id_!r}")
+    if episode and pattern:
+        raise SettingsError("give either --episode or --pattern, not both")
 
     from ehystream_connectors.messages.commands import Label
     from ehystream_connectors.messages.readings import MAX_NAME_LENGTH
 
     if max(len(id_), len(name or "")) > MAX_NAME_LENGTH:
         raise SettingsError(f"an id or a name may have {MAX_NAME_LENGTH} characters")
+    name = name or None
     if episode:
-        _send(settings, [Label(sensor, fault, name or None, episode=int(id_))])
+        command = Label(sensor, fault, name, episode=_number(id_, "--episode needs an episode's"))
+    elif pattern:
+        command = Label(sensor, fault, name, pattern=_number(id_, "--pattern needs a pattern's"))
     else:
-        _send(settings, [Label(sensor, fault, name or None, id=id_)])
+        # The request tells it from a test bench's label, so that it is saved at once.
+        command = Label(sensor, fault, name, id=id_, request="sensors label")
+    _send(settings, [command])
+
+
+@sensors.command(cls=Sectioned)
+@_of_service
+def withdraw(
+    sensor: Sensor,
+    number: Annotated[
+        str, typer.Argument(metavar="EXAMPLE", help="A number from `sensors examples`.")
+    ],
+    settings: Settings,
+    pattern: Annotated[
+        bool, typer.Option("--pattern", help="EXAMPLE is a pattern's number: withdraw all of its.")
+    ] = False,
+) -> None:
+    """Take back one example, or the answer to a whole pattern."""
+    from ehystream_connectors.messages.commands import Withdraw
+
+    if pattern:
+        command = Withdraw(sensor, pattern=_number(number, "--pattern needs a pattern's"))
+    else:
+        command = Withdraw(sensor, example=_number(number, "EXAMPLE must be an example's"))
+    _send(settings, [command])
+
+
+@sensors.command(cls=Sectioned)
+@_of_service
+def patterns(sensor: Sensor, settings: Settings, form: Form = "table") -> None:
+    """Rank a sensor's kinds of flag, as last saved. JSON Lines include their curves."""
+    from ehystream.detector import Detector
+    from ehystream_connectors.monitoring import listing_text
+
+    _list_saved(settings, sensor, form, Detector.patterns, listing_text.patterns)
+
+
+@sensors.command(cls=Sectioned)
+@_of_service
+def examples(sensor: Sensor, settings: Settings, form: Form = "table") -> None:
+    """List a sensor's labelled curves, as last saved. JSON Lines include the curves."""
+    from ehystream.detector import Detector
+    from ehystream_connectors.monitoring import listing_text
+
+    _list_saved(settings, sensor, form, Detector.examples, listing_text.examples)
 
 
 @sensors.command(cls=Sectioned)
@@ -160,6 +209,42 @@ def remove(sensor: Sensor, settings: Settings) -> None:
     from ehystream_connectors.messages.commands import Remove
 
     _send(settings, [Remove(sensor)])
+
+
+def _number(text: str, demand: str) -> int:
+    from ehystream_connectors.messages.commands import MAX_NUMBER
+
+    if not (text.isdecimal() and len(text) <= len(str(MAX_NUMBER)) and 0 < int(text) <= MAX_NUMBER):
+        raise SettingsError(f"{demand} number, from 1, not {text!r}")
+    return int(text)
+
+
+def _list_saved(
+    settings: Settings,
+    sensor: str,
+    form: str,
+    items_of: "Callable[[Detector], Sequence[Any]]",
+    table: Callable[[Sequence[Any]], list[str]],
+) -> None:
+    from dataclasses import asdict
+
+    from ehystream_connectors.kafka import fatal_errors, state_topic
+    from ehystream_connectors.messages.output import encode
+
+    with fatal_errors.as_failures(settings, waiting=False):
+        found = state_topic.saved(settings, sensor)
+    for detector, partition, behind in found:
+        items = items_of(detector)
+        rows = (encode({"sensor": sensor, **asdict(item)}).decode() for item in items)
+        for line in table(items) if form == "table" else rows:
+            print(line)
+        print(
+            f"As saved after {detector.seen:,} curves of this sensor. Partition {partition} of "
+            f"the input has grown by {behind:,} offsets since. Answers are saved at once.",
+            file=sys.stderr,
+        )
+    if len(found) > 1:
+        print(f"warning: {sensor!r} has a reference on {len(found)} partitions", file=sys.stderr)
 
 
 def _send(settings: Settings, parts: "Sequence[AnyCommand]") -> None:

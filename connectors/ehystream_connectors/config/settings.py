@@ -75,6 +75,9 @@ class Settings:
     adopt: Literal["auto", "manual"] = setting(
         "auto", DETECTOR, "Whether a lasting change becomes normal by itself or when accepted."
     )
+    max_setups: Annotated[int, Meta(ge=1, le=64)] = setting(
+        8, DETECTOR, "Earlier set-ups that a sensor remembers besides the present one."
+    )
     tolerance: ByChannel = setting(
         0.0, DETECTOR, "Smallest deviation worth a flag, in the sensor's units. Also by channel."
     )

@@ -40,6 +40,7 @@ class Simulation:
         """Obey the commands that wait, and then judge a cycle, encoded as a machine sends it."""
         while not self._commands.empty():
             self._obey(self._commands.get())
+        self.page.supply(self._snapshot)
         value = output.encode_reading(Reading(cycle.sensor, cycle.id, None, cycle.values))
         item = self._pipeline.decode(Record(value, timestamp_ms=time.time_ns() // 10**6))
         assert isinstance(item, Reading)
@@ -49,6 +50,9 @@ class Simulation:
         self._show(messages)
         self.health.beat()
         return next(message for message in messages if isinstance(message, VerdictMessage))
+
+    def _snapshot(self, sensor: str) -> bytes | None:
+        return self._pipeline.snapshot(sensor) if sensor in self._pipeline else None
 
     def _obey(self, command: AnyCommand) -> None:
         try:

@@ -30,6 +30,13 @@ class AssignedPartitions:
         """The partitions that have a detector for a sensor."""
         return [number for number, p in self.partitions.items() if sensor in p.pipeline]
 
+    def snapshot(self, sensor: str) -> bytes | None:
+        """A sensor's state, unless it is absent or still catching up. Only for the main loop."""
+        for partition in self.partitions.values():
+            if sensor in partition.pipeline and not partition.replaying:
+                return partition.pipeline.snapshot(sensor)
+        return None
+
     def replace(self, partitions: dict[int, Partition]) -> None:
         """Hold these partitions and no others."""
         past = self.refreshes - sum(p.pipeline.refreshes for p in partitions.values())

@@ -20,7 +20,7 @@ from ehystream_connectors.kafka.starting_mark import starting_mark
 from ehystream_connectors.kafka.stored_state import StoredState
 from ehystream_connectors.kafka.unreadable import Unreadable
 from ehystream_connectors.messages import output
-from ehystream_connectors.messages.commands import Remove
+from ehystream_connectors.messages.commands import Remove, is_answer
 from ehystream_connectors.messages.records import (
     Dropped,
     Reading,
@@ -219,6 +219,8 @@ class Partition:
                     self._apply(earlier)
                 if isinstance(item, Remove):
                     saver.note_removal(sensor, offset)
+                elif is_answer(item):
+                    saver.note_answer(offset)
                 self._apply(part)
             saver.note_change(sensor, offset)
             if sensor in pipeline:

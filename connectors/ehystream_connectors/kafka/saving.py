@@ -38,6 +38,7 @@ class Saver:
         self._listed: dict[str, Status] = {}
         self._touched: dict[str, None] = {}  # whose status may differ from the listed one
         self._credit = 0.0
+        self._last_answer = -1  # its offset
 
     @property
     def is_done(self) -> bool:
@@ -65,6 +66,10 @@ class Saver:
         if sensor not in self._unsaved and sensor in self._pipeline:
             self._unsaved.add(sensor, offset)
 
+    def note_answer(self, offset: int) -> None:
+        """Note an operator's answer, which is saved at once so that `sensors` can list it."""
+        self._last_answer = offset
+
     def note_removal(self, sensor: str, offset: int) -> None:
         """Call it before the pipeline forgets the sensor. An unusable snapshot is deleted too."""
         if sensor in self._pipeline or sensor in self._chunks:
@@ -74,8 +79,10 @@ class Saver:
 
     def due(self, position: int, room: int | None, *, leaving: bool) -> list[StateRecord]:
         """The records to store next, with snapshots until they exceed `room` bytes."""
-        # A removal waits for the changes before it, and an idle input would never pay for those.
-        is_urgent = leaving or self._unsaved.removals
+        # Removals and answers wait for the changes before them, which no idle input pays for.
+        oldest = self._unsaved.oldest
+        has_answer = oldest is not None and oldest.offset <= self._last_answer
+        is_urgent = leaving or self._unsaved.removals or has_answer
         self._credit = MAX_BURST_BYTES if is_urgent else min(self._credit, MAX_BURST_BYTES)
         changes = self._due_changes(position, MAX_BURST_BYTES if room is None else room)
         return changes + self._changed_input(position)

@@ -170,6 +170,8 @@ class Service:
                     probed = time.monotonic()
             else:
                 self._commit()
+                if self._display:
+                    self._display.supply(self._assigned.snapshot)
                 self._owned.restore_some()
                 if time.monotonic() - probed > PROBE_SECONDS:
                     self._probe()

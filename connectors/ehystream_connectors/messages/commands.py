@@ -16,7 +16,9 @@ TAG = "ehystream_command"
 PART_BYTES = 900_000
 # Parts wait in the sensor's state until the last one comes, so their number is bounded.
 MAX_PARTS = 64
+MAX_NUMBER = 2**63 - 1  # of a pattern or an example: what a consumer's integers hold
 
+_Number = Annotated[int, msgspec.Meta(ge=1, le=MAX_NUMBER)]
 _FaultName = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 
 
@@ -66,7 +68,7 @@ class Close(Command):
 
 
 class Label(Command):
-    """Say whether a curve is a fault. Give its `id`, its `episode` or its `values`."""
+    """Say whether a curve is a fault. Give its `id`, `episode`, `pattern` or `values`."""
 
     fault: bool
     name: _FaultName | None = None
@@ -74,13 +76,26 @@ class Label(Command):
     episode: Annotated[int, msgspec.Meta(ge=1)] | None = None
     values: Values | None = None
     grid: list[float] | None = None
+    pattern: _Number | None = None
 
     def __post_init__(self) -> None:
-        if sum(given is not None for given in (self.id, self.episode, self.values)) != 1:
-            raise ValueError("a label needs exactly one of `id`, `episode` and `values`")
+        ways = self.id, self.episode, self.pattern, self.values
+        if sum(given is not None for given in ways) != 1:
+            raise ValueError("a label needs exactly one of `id`, `episode`, `pattern` and `values`")
         if self.grid is not None and self.values is None:
             raise ValueError("a label has a `grid` only with `values`")
         _check_name_is_a_faults(self.fault, self.name)
+
+
+class Withdraw(Command):
+    """Take back an answer. Give the number of one `example`, or of a `pattern` for all of its."""
+
+    example: _Number | None = None
+    pattern: _Number | None = None
+
+    def __post_init__(self) -> None:
+        if (self.example is None) == (self.pattern is None):
+            raise ValueError("a withdrawal needs exactly one of `example` and `pattern`")
 
 
 class TaughtCurve(Curve):
@@ -108,7 +123,7 @@ class Teach(Command):
     parts: Annotated[int, msgspec.Meta(ge=1, le=MAX_PARTS)] = 1
 
 
-AnyCommand = Accept | Freeze | Unfreeze | Reset | Remove | Close | Label | Teach
+AnyCommand = Accept | Freeze | Unfreeze | Reset | Remove | Close | Label | Withdraw | Teach
 
 _MARK = f'"{TAG}"'.encode()
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -159,6 +174,13 @@ def teaching(
         Teach(sensor, curves, freeze, digest.hexdigest(), number, len(parts))
         for number, curves in enumerate(parts, start=1)
     ]
+
+
+def is_answer(item: object) -> bool:
+    """Whether it is a person's answer. A test bench may label every curve, by id or by values."""
+    if isinstance(item, Label):
+        return any(given is not None for given in (item.episode, item.pattern, item.request))
+    return isinstance(item, Withdraw)
 
 
 def fault_name(answer: Answer) -> str | None:

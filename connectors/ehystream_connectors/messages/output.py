@@ -1,6 +1,6 @@
 """The verdicts and events that the pipeline puts out, and their encoding as JSON."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal, Protocol
 
 import msgspec
@@ -32,6 +32,7 @@ class VerdictMessage(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False)
     episode: int | None = None
     measures: dict[str, dict[str, float]] | None = None
     breach: Breach | None = None
+    pattern: int | None = None
 
     @property
     def is_warming(self) -> bool:
@@ -56,7 +57,7 @@ class EventMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
 
 
 class CommandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
-    """What came of an operator command. `id`, `episode`, `fault` and `name` are a label's."""
+    """What came of an operator command. `id`, and all after `request`, describe an answer."""
 
     schema: Literal[1]
     type: Literal["command"]
@@ -70,6 +71,8 @@ class CommandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
     episode: int | None = None
     fault: bool | None = None
     name: str | None = None
+    pattern: int | None = None
+    example: int | None = None
 
     @property
     def is_removal(self) -> bool:
@@ -93,6 +96,9 @@ class Display(Protocol):
 
     def restore(self, messages: Iterable[Message]) -> None:
         """Take earlier messages, on another thread. They may overlap those observed so far."""
+
+    def supply(self, snapshot: Callable[[str], bytes | None]) -> None:
+        """Take the snapshots that it waits for, on the judging thread. None is an absent sensor."""
 
 
 def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> list[Message]:
@@ -119,6 +125,7 @@ def from_verdict(reading: Reading, verdict: Verdict, progress: float | None) -> 
             episode=verdict.episode,
             measures=verdict.measures,
             breach=verdict.breach,
+            pattern=verdict.pattern,
         )
     ]
     for event in verdict.events:

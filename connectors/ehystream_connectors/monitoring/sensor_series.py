@@ -15,6 +15,7 @@ from urllib.parse import quote
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ehystream.fleet import SensorStatus
+from ehystream.stream.history import EPISODE_PAUSE
 from ehystream_connectors.config.measures import MAX_GAUGES, gauges
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import EventMessage, VerdictMessage
@@ -43,10 +44,15 @@ class _Row:
     pause: float | None = None
     score: float | None = None
     threshold: float | None = None
-    episode: int | None = None
+    episodes: tuple[int, ...] = ()  # the latest, since those of unlike flags may interleave
     is_warming: bool = False
     events: dict[str, float] = field(default_factory=dict)
     measures: dict[tuple[str, str], float] | None = None  # the chosen ones, by channel and name
+
+    def note_episode(self, episode: int | None) -> None:
+        if episode is not None:
+            others = [each for each in self.episodes if each != episode]
+            self.episodes = (*others[-EPISODE_PAUSE:], episode)
 
 
 class Observed(Protocol):
@@ -84,9 +90,10 @@ class SensorSeries:
         is_warming, flagged = message.is_warming, message.status == "outlier"
         if is_warming and not row.is_warming:
             row.recent = 0  # only at its start, since the breaches of a warm-up count
+            row.episodes = ()  # after a reset, their numbers begin again
         row.is_warming = is_warming
         row.flags += flagged
-        row.episode = message.episode or row.episode
+        row.note_episode(message.episode)
         row.recent = (row.recent << 1 | flagged) & _RECENT_MASK
         if self._gauges:
             row.measures = self._chosen(message.measures or {})
@@ -103,7 +110,7 @@ class SensorSeries:
     def begins_episode(self, message: VerdictMessage | EventMessage) -> bool:
         """Whether a flag or a shift that has not been noted yet is the first of its episode."""
         row = self._rows.get(message.sensor)
-        return row is None or row.episode != message.episode
+        return row is None or message.episode not in row.episodes
 
     def event(self, message: EventMessage) -> None:
         """Note a shift, its end, or a change of a sensor's reference or channels."""
@@ -112,7 +119,7 @@ class SensorSeries:
         # Replaced, not changed, because a scrape may be reading it.
         row.events = {**row.events, message.type: now}
         if message.type == "shift":
-            row.episode = message.episode
+            row.note_episode(message.episode)
 
     def forget(self, sensor: str) -> None:
         """Drop a sensor's numbers, so that it starts afresh even if no scrape saw it gone."""

@@ -34,6 +34,7 @@ class Csv:
         *("sensor", "id", "time", "status", "score", "threshold", "p_value", "kind", "channel"),
         *("region_start", "region_end", "summary", *Indices._fields, "resembles", "episode"),
         *(*MEASURES, "breach_measure", "breach_value", "breach_lower", "breach_upper"),
+        "pattern",
     )
     _NO_INDICES = (None,) * len(Indices._fields)
     _NO_MEASURES, _NO_BREACH = (None,) * len(MEASURES), (None,) * 4
@@ -68,6 +69,7 @@ class Csv:
                     if breach
                     else self._NO_BREACH
                 ),
+                message.pattern,
             )
         )
 
@@ -105,6 +107,7 @@ class Table:
             self._row(sensor, id_, message.status, "", "", f"{message.progress:.0%} of warm-up")
         else:
             score, p_value = _number(message.score), _number(message.p_value)
+            summary += f" (pattern {message.pattern})" * (message.pattern is not None)
             self._row(sensor, id_, message.status, score, p_value, summary)
 
     def _row(self, sensor: str, id_: str, status: str, score: str, p: str, summary: str) -> None:

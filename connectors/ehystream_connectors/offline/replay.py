@@ -22,7 +22,7 @@ from ehystream_connectors.messages.output import (
     event_line,
 )
 from ehystream_connectors.messages.records import Reading, Rejected, Sample
-from ehystream_connectors.offline import printers, state_file
+from ehystream_connectors.offline import pattern_summary, printers, state_file
 from ehystream_connectors.offline.progress import Progress
 from ehystream_connectors.offline.shift_summary import ShiftSummary
 from ehystream_connectors.offline.teaching import Teacher
@@ -48,6 +48,7 @@ class Replay:
         self._pipeline = Pipeline(settings, on_dropped=lambda sample: self._problems.skip(sample))
         self._problems = Problems()
         self._counts: Counter[str] = Counter()
+        self._flags: Counter[str] = Counter()
         self._shifts = ShiftSummary()
         self._teacher: Teacher | None = None
         self._label_field = NO_LABELS
@@ -98,7 +99,9 @@ class Replay:
         self._counts["skipped"] += self._problems.count
         self._summarise(path)
         if report_path:
-            report_path.write_bytes(report.render(self._pipeline.sensors()))
+            report_path.write_bytes(
+                report.render(self._pipeline.sensors(), self._pipeline.patterns)
+            )
 
     def _judge(self, reading: Reading) -> list[Message]:
         try:
@@ -110,6 +113,8 @@ class Replay:
             if isinstance(message, VerdictMessage):
                 self._counts[message.status] += 1
                 self._counts["scored"] += not message.is_warming
+                if message.pattern is not None:
+                    self._flags[message.sensor] += 1
             else:
                 self._counts["event"] += 1
                 self._shifts.observe(message)
@@ -162,6 +167,7 @@ class Replay:
         self._shifts.show(self._pipeline.sensors())
         if self._teacher:
             self._teacher.summarise()
+        pattern_summary.show(self._flags, self._pipeline.patterns)
         if not curves and not counts["command"]:
             raise Failure(f"{path}: no curve could be used")
         if curves and not counts["scored"]:

@@ -12,6 +12,7 @@ IMMEDIATE = (
     "false_alarm_rate",
     "false_shift_rate",
     "adopt",
+    "max_setups",
     "tolerance",
     "limits",
     "grid_unit",

@@ -18,6 +18,7 @@ from ehystream_connectors.messages.commands import (
     Reset,
     Teach,
     Unfreeze,
+    Withdraw,
 )
 from ehystream_connectors.messages.output import Message
 from ehystream_connectors.messages.records import Answer, Array, Reason, Rejected
@@ -50,8 +51,10 @@ class Operator:
         if sensor not in self._fleet and not brings_curve:
             raise Rejected("bad_command", f"there is no sensor {sensor!r}")
         if isinstance(command, Label):
-            self.label(command)
-        elif isinstance(command, Remove):
+            return self._answer(command)
+        if isinstance(command, Withdraw):
+            return self._withdraw(command)
+        if isinstance(command, Remove):
             self._store.drop_unfinished(sensor)
             self._fleet.drop(sensor)
         else:
@@ -89,7 +92,7 @@ class Operator:
         log.info("sensor %r: taught from %d curves%s", sensor, len(curves), among)
 
     def label(self, label: Label) -> None:
-        """Tell a sensor's detector what a curve or an episode was."""
+        """Tell a sensor's detector what a curve, an episode or a pattern was."""
         values = grid = None
         if label.values is not None:
             values, grid = readings.Curve(label.values, label.grid).arrays()
@@ -102,7 +105,26 @@ class Operator:
                 grid=grid,
                 id=None if label.id is None else str(label.id),
                 episode=label.episode,
+                pattern=label.pattern,
             )
+
+    def _answer(self, label: Label) -> list[Message]:
+        sensor = label.sensor
+        shift = None if label.pattern is None else self._fleet.status(sensor).shift_episode
+        self.label(label)
+        log.info("sensor %r: label done", sensor)
+        if shift is not None and self._fleet.status(sensor).shift_episode is None:
+            return outcomes.shift_accepted(label, shift)
+        return outcomes.obeyed(label)
+
+    def _withdraw(self, command: Withdraw) -> list[Message]:
+        with self._commanded(command.sensor, "withdraw from") as detector:
+            ids = {example.number: example.id for example in detector.examples()}
+            answered = _answered_patterns(detector)
+            detector.withdraw(command.example, pattern=command.pattern)
+            reopened = min(answered - _answered_patterns(detector), default=command.pattern)
+        log.info("sensor %r: withdraw done", command.sensor)
+        return outcomes.withdrawn(command, ids.get(command.example or 0), reopened)
 
     def _restructure(self, sensor: str, detector: Detector) -> None:
         detector_settings.assign(detector, self._settings.for_sensor(sensor), STRUCTURAL)
@@ -131,3 +153,7 @@ class Operator:
         answers = [curve.name or curve.fault for curve in joined.curves]
         self.teach(sensor, curves, freeze=joined.freeze, answers=answers)
         return True
+
+
+def _answered_patterns(detector: Detector) -> set[int]:
+    return {pattern.number for pattern in detector.patterns() if pattern.fault is not None}

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from ehystream.errors import CurveError
 from ehystream.fleet import FleetFullError, SensorStatus
+from ehystream.listings import Pattern
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages import output, readings
 from ehystream_connectors.messages.commands import AnyCommand, Close, Label
@@ -174,6 +175,13 @@ class Pipeline:
     def sensors(self) -> list[SensorStatus]:
         """Every sensor's name, state and progress. Another thread may call this."""
         return self._fleet.sensors()
+
+    def patterns(self, sensor: str) -> list[Pattern]:
+        """A sensor's patterns, those with the most flags first. An unknown sensor has none."""
+        if sensor not in self._fleet:
+            return []
+        with self._fleet.detector(sensor) as detector:
+            return detector.patterns()
 
     def snapshot(self, sensor: str) -> bytes:
         """All that is held for a sensor. One whose every record was rejected raises KeyError."""

@@ -13,6 +13,7 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 
 from ehystream.curves.parsing import MAX_CHANNELS
+from ehystream.detector import Detector
 from ehystream.storage.envelope import Envelope
 from ehystream_connectors.messages.commands import MAX_PARTS, TaughtCurve, Teach
 from ehystream_connectors.pipeline import sensor_state_format_1
@@ -114,6 +115,11 @@ def load(sensor: str, data: bytes) -> SensorState:
         _load_open_curve(stored.open_curve) if stored.open_curve else None,
         _load_teaching(sensor, stored.teaching) if stored.teaching else None,
     )
+
+
+def load_detector(sensor: str, data: bytes) -> Detector:
+    """The detector in a stored state, to look at. Raises what `load` does."""
+    return Detector.from_bytes(load(sensor, data).detector)
 
 
 def encode_open_curve(curve: OpenCurve) -> bytes:

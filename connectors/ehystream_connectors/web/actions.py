@@ -23,9 +23,11 @@ MAX_REQUESTS = 1000  # whose outcome can be asked for: far more than operators w
 
 class _Action(msgspec.Struct, forbid_unknown_fields=True):
     sensor: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
-    action: Literal["fault", "good", "accept", "freeze", "unfreeze"]
+    action: Literal["fault", "good", "withdraw", "accept", "freeze", "unfreeze"]
     id: str | int | None = None
     episode: int | None = None
+    pattern: int | None = None
+    example: int | None = None
     name: str | None = None
 
 
@@ -67,7 +69,7 @@ class Actions:
 def _command(body: bytes, request: str) -> AnyCommand:
     try:
         action = msgspec.json.decode(body, type=_Action)
-        given = {"id": action.id, "episode": action.episode}
+        given = {name: getattr(action, name) for name in ("id", "episode", "pattern", "example")}
         given["name"] = (action.name or "").strip() or None
         fields: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         if action.action in ("fault", "good"):

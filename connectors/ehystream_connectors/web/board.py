@@ -7,11 +7,14 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
+import msgspec
+
+from ehystream.detector import Detector
 from ehystream.explain.drift import DRIFT_SPREADS
 from ehystream.fleet import SensorStatus
 from ehystream_connectors.messages.output import CommandMessage, Message, VerdictMessage
 from ehystream_connectors.messages.records import Reading
-from ehystream_connectors.web import measure_trends
+from ehystream_connectors.web import measure_trends, pattern_rows, pattern_views
 from ehystream_connectors.web.channel_views import channel_views
 from ehystream_connectors.web.history import Entry, History, SensorHistory
 from ehystream_connectors.web.recent_curves import RecentCurves
@@ -52,6 +55,7 @@ class Board:
                 self._measures.add(message)
                 self._curves += 1
                 if message.status != "outlier":
+                    self._history.note_normal(message)
                     return
                 self._flags += 1
             elif isinstance(message, CommandMessage):
@@ -74,6 +78,8 @@ class Board:
                 earlier.drop(message.sensor)
             elif not isinstance(message, VerdictMessage) or message.status == "outlier":
                 earlier.add(Entry.of(message, None))
+            else:
+                earlier.note_normal(message)
         with self._lock:
             for name in earlier.sensors:
                 self._sensor(name)
@@ -149,6 +155,7 @@ class Board:
             "pending_change": history.pending_change and not sensor.is_calm,
             "shift_episode": shift_episode,
             "drift_ratio": held.drift_ratio if held else None,
+            "latest": entries[-1].key if entries else None,
             "run_flags": history.run_flags,
             "has_drifted": has_drifted,
             "drift": drifts[-1] if drifts and history.has_drifted else None,
@@ -156,6 +163,27 @@ class Board:
             "channels": channel_views(self._recent_curves.of(name), entries),
             "faults": [{"name": fault, "count": count} for fault, count in faults],
         }
+
+    def pattern_view(self, name: str, detector: Detector | None) -> dict[str, Any]:
+        """A sensor's patterns and examples. `detector` is a copy of its own, if that is at hand."""
+        patterns = [] if detector is None else detector.patterns()
+        with self._lock:
+            history = self._history.sensors.get(name, SensorHistory())
+            # The detector also knows the answers that are too old to be read back.
+            for pattern in patterns:
+                history.answer_pattern(pattern.number, pattern_rows.answer_of(pattern))
+            seen = {n: msgspec.structs.replace(each) for n, each in history.patterns.items()}
+            flags = {
+                number: [entry.body for entry in history.entries if entry.pattern is each]
+                for number, each in history.patterns.items()
+            }
+            sensor = self._sensors.get(name, SensorRecord(name))
+            # Without normal verdicts, or with flags that were read back, the cycles are unknown.
+            is_whole = self._curves > self._flags and all(e.number for e in history.entries)
+            cycles = sensor.judged if is_whole else 0
+        if detector is None:
+            return pattern_views.of_messages(seen, flags, cycles)
+        return pattern_views.of_detector(patterns, detector.examples(), seen)
 
     def measure_view(self, name: str, channel: str, measure: str) -> dict[str, Any]:
         """The trend of one of a sensor's measures. It has no points if the sensor is unknown."""

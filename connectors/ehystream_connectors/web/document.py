@@ -8,10 +8,25 @@ from typing import Literal
 import msgspec
 
 # The parts of a document's script share one scope, in this order.
-_PAGE_PARTS = ("api", "lists", "actions", "answer", "plots", "measure", "sensor", "main")
+_PAGE_PARTS = (
+    "api",
+    "lists",
+    "actions",
+    "answer",
+    "plots",
+    "measure",
+    "sensor",
+    "patterns",
+    "main",
+)
 _SCRIPTS = {
-    "page": ("uplot/uPlot.iife.min.js", "drawing.js", *(f"page/{part}.js" for part in _PAGE_PARTS)),
-    "report": ("drawing.js", "report.js"),
+    "page": (
+        "uplot/uPlot.iife.min.js",
+        "drawing.js",
+        "ranking.js",
+        *(f"page/{part}.js" for part in _PAGE_PARTS),
+    ),
+    "report": ("drawing.js", "ranking.js", "report.js"),
     "evaluation": ("drawing.js", "evaluation.js"),
     "faults": ("drawing.js", "faults.js"),
 }

@@ -3,11 +3,13 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
+from ehystream.stream.history import EPISODE_PAUSE
 from ehystream.stream.labels import UNNAMED
+from ehystream.stream.patterns import MAX_PATTERNS
 from ehystream_connectors.messages.output import (
     CHANNEL_EVENTS,
     CommandMessage,
@@ -17,18 +19,13 @@ from ehystream_connectors.messages.output import (
     encode,
     shift_after,
 )
+from ehystream_connectors.web.pattern_rows import Answer, Sightings
 
 MAX_BYTES = 32 * 2**20  # of kept messages: some 2,500 flags with their curves
 MAX_ENTRIES = 20_000  # bounds short events, which take more room as objects than as JSON
 MAX_PER_SENSOR = 100  # so that one broken machine cannot push out the flags of the others
+MAX_KNOWN_PATTERNS = 2 * MAX_PATTERNS  # of a sensor, whose detector may drop others than we do
 MAX_FAULT_NAMES = 64  # of a sensor: as many as its detector has examples of faults
-
-
-class Answer(msgspec.Struct, frozen=True):
-    """What an operator said of a flag or a shift."""
-
-    fault: bool
-    name: str | None
 
 
 class Episode(msgspec.Struct, eq=False):
@@ -82,7 +79,9 @@ class Episode(msgspec.Struct, eq=False):
             "score": strongest.score if strongest else None,
             "answer": self.answer,
             "shift": shift.row() if shift else None,
-            "flags": [entry.row() | {"answer": entry.answer} for entry in entries],
+            "flags": [
+                entry.row() | {"answer": entry.answer, "redone": entry.redone} for entry in entries
+            ],
         }
 
 
@@ -92,6 +91,8 @@ class Entry(msgspec.Struct, eq=False):
     Attributes:
         message: The message without its evidence and measures, which only `body` holds.
         number: How many of its sensor's curves had been judged here, or None if it was read back.
+        own_answer: What was said of it or of its episode, which goes before its pattern's answer.
+        redone: Whether its id has come again, with a normal curve or with a flag.
     """
 
     key: str
@@ -99,7 +100,14 @@ class Entry(msgspec.Struct, eq=False):
     message: Message
     number: int | None
     episode: Episode | None = None
-    answer: Answer | None = None
+    own_answer: Answer | None = None
+    pattern: Sightings | None = None
+    redone: Literal["normal", "flagged"] | None = None
+
+    @property
+    def answer(self) -> Answer | None:
+        """Its own answer, or else its pattern's."""
+        return self.own_answer or (self.pattern.answer if self.pattern else None)
 
     @classmethod
     def of(cls, message: Message, number: int | None) -> "Entry":
@@ -131,6 +139,8 @@ class SensorHistory(msgspec.Struct):
         shift_episode: The episode of the shift that is going on, as far as the messages tell.
         has_drifted: Whether a drift event has come since the drift was last measured anew.
         run_flags: The flags of the latest episode, since a change last ended or became normal.
+        patterns: Those that have a kept flag or an answer, by number, the longest unseen first.
+        flag_by_id: The latest kept flag with each id.
     """
 
     entries: list[Entry] = []
@@ -140,6 +150,31 @@ class SensorHistory(msgspec.Struct):
     shift_episode: int | None = None
     has_drifted: bool = False
     run_flags: int = 0
+    patterns: dict[int, Sightings] = {}
+    flag_by_id: dict[str, Entry] = {}
+
+    def note_normal(self, id_: str) -> None:
+        """Note a curve that was not flagged, whose id may be that of a flag."""
+        if flag := self.flag_by_id.get(id_):
+            flag.redone = "normal"
+
+    def remove(self, entry: Entry) -> None:
+        """Forget an entry, and what only it kept."""
+        self.entries.remove(entry)
+        if entry.episode:
+            entry.episode.entries.remove(entry)
+        if not isinstance(flag := entry.message, VerdictMessage):
+            return
+        if self.flag_by_id.get(flag.id) is entry:
+            del self.flag_by_id[flag.id]
+        seen = self.patterns.get(flag.pattern or 0)
+        if seen and not seen.answer and not any(each.pattern is seen for each in self.entries):
+            del self.patterns[flag.pattern or 0]
+
+    def answer_pattern(self, number: int, answer: Answer | None) -> None:
+        """Set the answer that a pattern's flags have, later ones too."""
+        if answer or number in self.patterns:
+            self._pattern(number).answer = answer
 
     def follow_shift(self, message: Message) -> None:
         """Note whether a message begins a shift or stops one."""
@@ -153,9 +188,17 @@ class SensorHistory(msgspec.Struct):
 
     def add_flag(self, entry: Entry, flag: VerdictMessage) -> None:
         """Put a flag into its episode."""
+        latest = next((each.episode for each in reversed(self.entries) if each.episode), None)
         episode = self._join_episode(entry)
-        self.run_flags = self.run_flags + 1 if episode.count else 1
+        # An unlike flag in between does not end a run.
+        self.run_flags = (self.run_flags if episode is latest else episode.count) + 1
         episode.count += 1
+        if earlier := self.flag_by_id.get(flag.id):
+            earlier.redone = "flagged"
+        self.flag_by_id[flag.id] = entry
+        if flag.pattern is not None:
+            entry.pattern = self._pattern(flag.pattern)
+            entry.pattern.add(flag)
         if flag.resembles not in (None, UNNAMED):
             self._count_fault(flag.resembles, 0)
 
@@ -178,19 +221,46 @@ class SensorHistory(msgspec.Struct):
         """Follow a command that the detector has obeyed."""
         if event.command == "label":
             self._answer(event)
+        elif event.command == "withdraw":
+            self._withdraw(event)
         elif event.command in ("freeze", "unfreeze"):
             self.frozen = event.command == "freeze"
         else:
             self.settle()
         if event.command == "reset":
-            self.faults, self.frozen = {}, False
+            self.faults, self.frozen, self.patterns, self.flag_by_id = {}, False, {}, {}
 
     def labelled_by(self, label: CommandMessage) -> list[Entry]:
-        """The kept entries that a label is about. An id that recurs means its latest curve."""
+        """The kept entries that a label is about. A good one by id is about the latest curve."""
+        if label.pattern is not None:
+            seen = self.patterns.get(label.pattern)
+            return [entry for entry in self.entries if seen and entry.pattern is seen]
         flags = [(entry, entry.episode) for entry in self.entries if entry.episode]
         if label.episode is not None:
             return [entry for entry, episode in flags if episode.number == label.episode]
-        return [entry for entry, _ in flags if entry.is_flag and entry.message.id == label.id][-1:]
+        flag = self.flag_by_id.get(label.id) if label.id is not None else None
+        return [flag] if flag and not (label.fault is False and flag.redone) else []
+
+    def _pattern(self, number: int) -> Sightings:
+        seen = self.patterns[number] = self.patterns.pop(number, Sightings())
+        if len(self.patterns) > MAX_KNOWN_PATTERNS:
+            others = list(self.patterns)[:-1]
+            del self.patterns[min(others, key=lambda n: self.patterns[n].answer is not None)]
+        return seen
+
+    def _open_episodes(self) -> list[Episode]:
+        """Those that a flag may still join, the latest first. Unlike flags may interleave."""
+        found: list[Episode] = []
+        for entry in reversed(self.entries):
+            event = entry.message
+            is_reset = (
+                isinstance(event, CommandMessage) and event.command == "reset" and event.obeyed
+            )
+            if is_reset or len(found) > EPISODE_PAUSE:
+                break
+            if entry.episode:
+                found.append(entry.episode)
+        return found
 
     def _may_go(self, entry: Entry) -> bool:
         if entry.is_flag or not (episode := entry.episode):
@@ -199,20 +269,38 @@ class SensorHistory(msgspec.Struct):
 
     def _join_episode(self, entry: Entry) -> Episode:
         message = entry.message
-        episode = next((each.episode for each in reversed(self.entries) if each.episode), None)
-        if episode is None or message.episode is None or episode.number != message.episode:
+        episode = next((e for e in self._open_episodes() if e.number == message.episode), None)
+        if episode is None or message.episode is None:
             episode = Episode(message.sensor, message.episode, message.time)
         episode.entries.append(entry)
         entry.episode = episode
         return episode
 
     def _answer(self, label: CommandMessage) -> None:
-        entries = self.labelled_by(label)
+        entries, answer = self.labelled_by(label), Answer(bool(label.fault), label.name)
         for entry in entries:
             if entry.answer:
                 self._count_fault(entry.answer.name, -1)
-            entry.answer = Answer(bool(label.fault), label.name)
+            entry.own_answer = answer if label.pattern is None else None
         self._count_fault(label.name, len(entries) or 1)
+        if label.pattern is not None:
+            self.answer_pattern(label.pattern, answer)
+            for entry in self.entries:
+                if entry.message.type == "shift" and entry.message.episode == label.episode:
+                    entry.own_answer = answer
+
+    def _withdraw(self, event: CommandMessage) -> None:
+        entries = self.labelled_by(event) if event.pattern is not None else []
+        if event.example is not None:
+            same_id = (e for e in self.entries if e.is_flag and e.message.id == event.id)
+            entries = [e for e in entries if not e.own_answer]
+            entries += [e for e in same_id if e.own_answer][-1:]
+        for entry in entries:
+            if entry.answer:
+                self._count_fault(entry.answer.name, -1)
+            entry.own_answer = None
+        if event.pattern is not None:
+            self.answer_pattern(event.pattern, None)
 
     def _count_fault(self, name: str | None, change: int) -> None:
         if name is None:
@@ -259,6 +347,11 @@ class History:
             self._discard(sensor.least_needed())
         self._trim()
 
+    def note_normal(self, verdict: VerdictMessage) -> None:
+        """Take a verdict that is no flag."""
+        if sensor := self.sensors.get(verdict.sensor):
+            sensor.note_normal(verdict.id)
+
     def drop(self, sensor: str) -> None:
         """Forget a sensor."""
         if sensor in self.sensors:
@@ -273,9 +366,11 @@ class History:
         for name in earlier.sensors.keys() & self.sensors.keys():
             for entry in self.sensors[name].entries:
                 if twin := earlier.entries.get(entry.key):
-                    twin.number = entry.number
+                    twin.number, twin.redone = entry.number, twin.redone or entry.redone
                 else:
-                    earlier.add(Entry(entry.key, entry.body, entry.message, entry.number))
+                    copy = Entry(entry.key, entry.body, entry.message, entry.number)
+                    copy.redone = entry.redone
+                    earlier.add(copy)
         self.sensors |= earlier.sensors
         kept = {entry.key: entry for sensor in self.sensors.values() for entry in sensor.entries}
         in_order = [entry.key for entry in new] + live_keys
@@ -303,11 +398,9 @@ class History:
     def _discard(self, entry: Entry) -> None:
         del self.entries[entry.key]
         self._bytes -= len(entry.body)
-        self.sensors[entry.message.sensor].entries.remove(entry)
-        if entry.episode:
-            entry.episode.entries.remove(entry)
+        self.sensors[entry.message.sensor].remove(entry)
 
 
 def _is_routine_label(event: CommandMessage) -> bool:
     """A test bench may call every curve good, and those labels would push out the flags."""
-    return event.fault is False and event.request is None
+    return event.fault is False and event.request is None and event.pattern is None

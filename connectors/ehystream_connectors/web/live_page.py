@@ -1,6 +1,7 @@
 """The live page: its routes, and the door by which messages reach it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import parse_qsl
@@ -9,10 +10,12 @@ from ehystream.fleet import SensorStatus
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import CommandMessage, Message, encode
 from ehystream_connectors.messages.records import Reading
+from ehystream_connectors.pipeline import sensor_state
 from ehystream_connectors.web import axes, document
 from ehystream_connectors.web.access import Access, Denied
 from ehystream_connectors.web.actions import Actions, Send
 from ehystream_connectors.web.board import Board
+from ehystream_connectors.web.snapshot_requests import SnapshotRequests
 
 _Response = tuple[int, str, bytes]
 
@@ -43,6 +46,7 @@ class LivePage:
         self._access = Access(self._settings, token, open_on_loopback=open_on_loopback)
         self._actions = Actions(send) if send else None
         self._board = Board()
+        self._snapshots = SnapshotRequests()
         self._page = document.render("page")
 
     @property
@@ -63,6 +67,10 @@ class LivePage:
     def restore(self, messages: Iterable[Message]) -> None:
         """Take messages from before this process began, which may overlap those observed since."""
         self._board.restore(messages)
+
+    def supply(self, snapshot: Callable[[str], bytes | None]) -> None:
+        """Take the snapshots that requests wait for. Call it often, on the judging thread."""
+        self._snapshots.serve(snapshot)
 
     def respond(self, path: str, query: str, held: Iterable[SensorStatus] = ()) -> _Response | None:
         """The status, content type and body for a GET, or None for a path that is not ours.
@@ -85,6 +93,8 @@ class LivePage:
             return (200, _JSON, body) if body else _found(None, "not kept")
         if path == "/api/sensor":
             return _found(self._sensor(asked.get("name", ""), held), "unknown sensor")
+        if path == "/api/patterns":
+            return self._patterns(asked.get("name", ""), held)
         if path == "/api/measure":
             name, measure = asked.get("name", ""), asked.get("measure", "peak")
             view = self._board.measure_view(name, asked.get("channel", ""), measure)
@@ -105,6 +115,21 @@ class LivePage:
             return _json(HTTPStatus.ACCEPTED, {"request": self._actions.submit(body)})
         except Denied as denied:
             return _json(denied.status, {"error": str(denied)})
+
+    def _patterns(self, name: str, held: Iterable[SensorStatus]) -> _Response:
+        detector = None
+        if any(status.name == name for status in held):
+            data = None
+            with suppress(TimeoutError):
+                data = self._snapshots.ask(name)
+            if data is None:
+                return _json(HTTPStatus.SERVICE_UNAVAILABLE, {"error": "the detector is busy"})
+            detector = sensor_state.load_detector(name, data)
+        view = self._board.pattern_view(name, detector)
+        channels = {pattern["channel"] or "" for pattern in view["patterns"]}
+        channels |= {c["name"] for example in view["examples"] or () for c in example["channels"]}
+        titles = axes.titles(self._settings.for_sensor(name), sorted(channels))
+        return _json(HTTPStatus.OK, view | {"axes": titles})
 
     def _sensor(self, name: str, held: Iterable[SensorStatus]) -> dict[str, Any] | None:
         view = self._board.sensor_view(name, next((s for s in held if s.name == name), None))

@@ -3,16 +3,18 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import msgspec
 
 from ehystream.fleet import SensorStatus
+from ehystream.listings import Pattern
 from ehystream_connectors.config.settings import Settings
 from ehystream_connectors.messages.output import Message, VerdictMessage, encode, shift_after
 from ehystream_connectors.messages.records import Reading
-from ehystream_connectors.web import axes, document
+from ehystream_connectors.web import axes, document, pattern_rows
+from ehystream_connectors.web.pattern_rows import Sightings
 from ehystream_connectors.web.thinning import channels, trace
 from ehystream_connectors.web.top_items import TopItems
 
@@ -21,6 +23,9 @@ MAX_FLAGS = 500  # the strongest, each with its curve and reason
 MAX_EVENTS = 500  # the latest, with shifts and their ends before all others
 MAX_POINTS = 5000  # a random sample of the scores and indices
 MAX_TRACES = 400  # a random sample of the curves that were not flagged, a channel counting as one
+MAX_RANKED_SENSORS = 200  # the worst, whose patterns are listed
+MAX_DRAWN_PATTERNS = 100  # the commonest of those, each with up to eight curves
+MAX_TIMED_PATTERNS = 20_000  # the latest, whose first and last time are known
 _SHIFT_PRIORITY = 2**48  # more than any run has messages
 
 
@@ -36,6 +41,7 @@ class Report:
         self._curves: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
         self._shifts: dict[str, int | None] = {}
+        self._sightings: dict[tuple[str, int], Sightings] = {}
         self._flags, self._events = TopItems(MAX_FLAGS), TopItems(MAX_EVENTS)
         self._points, self._traces = TopItems(MAX_POINTS), TopItems(MAX_TRACES)
 
@@ -57,12 +63,16 @@ class Report:
             if shift_after(message, episode) != episode:
                 self._add_event(message)
 
-    def render(self, held: Iterable[SensorStatus] = ()) -> bytes:
+    def render(
+        self,
+        held: Iterable[SensorStatus] = (),
+        patterns_of: Callable[[str], list[Pattern]] | None = None,
+    ) -> bytes:
         """The HTML, with the worst sensor first. `held` is the detectors at the end of the run."""
         statuses = {status.name: status for status in held}
         sensors: dict[str, dict[str, Any]] = {
             name: {"name": name, "curves": curves, "flags": self._flagged[name]}
-            | {"entries": [], "points": [], "traces": []}
+            | {"entries": [], "points": [], "traces": [], "patterns": []}
             | self._last_state(name, statuses.get(name))
             for name, curves in self._curves.items()
         }
@@ -73,11 +83,36 @@ class Report:
         ):
             for _, sensor, item in sorted(items, key=lambda kept: kept[0]):
                 sensors[sensor][field].append(item)
+        if patterns_of:
+            self._rank_patterns(sensors, patterns_of)
         for name, own in sensors.items():
-            drawn = {item.get("channel") or "" for item in (*own["entries"], *own["traces"])}
+            shown = *own["entries"], *own["traces"], *own["patterns"]
+            drawn = {item.get("channel") or "" for item in shown}
             own["axes"] = axes.titles(self._settings.for_sensor(name), sorted(drawn))
         worst_first = sorted(sensors.values(), key=lambda s: (not s["shifted"], -s["flags"]))
         return document.render("report", {"title": self._title, "sensors": worst_first})
+
+    def _rank_patterns(
+        self, sensors: dict[str, dict[str, Any]], patterns_of: Callable[[str], list[Pattern]]
+    ) -> None:
+        commonest = TopItems(MAX_DRAWN_PATTERNS)
+        for name, _ in self._flagged.most_common(MAX_RANKED_SENSORS):
+            for pattern in patterns_of(name):
+                seen = self._sightings.get((name, pattern.number))
+                row = pattern_rows.of_pattern(pattern, seen)
+                sensors[name]["patterns"].append(listed := row | {"curves": None})
+                self._arrivals += 1
+                drawing = {"row": listed, "curves": row["curves"]}
+                commonest.add(pattern.count, self._arrivals, name, drawing)
+        for _, _, drawing in commonest.items():
+            drawing["row"]["curves"] = drawing["curves"]
+
+    def _add_sighting(self, flag: VerdictMessage, pattern: int) -> None:
+        key = flag.sensor, pattern
+        self._sightings[key] = self._sightings.pop(key, Sightings())
+        self._sightings[key].add(flag)
+        if len(self._sightings) > MAX_TIMED_PATTERNS:
+            del self._sightings[next(iter(self._sightings))]
 
     def _last_state(self, sensor: str, held: SensorStatus | None) -> dict[str, Any]:
         episode = held.shift_episode if held else self._shifts.get(sensor)
@@ -101,6 +136,8 @@ class Report:
             strength = math.inf if verdict.score is None else verdict.score
             flag = _plain(msgspec.structs.replace(verdict, measures=None))
             self._flags.add(strength, self._arrivals, sensor, flag | number)
+        if verdict.pattern is not None:
+            self._add_sighting(verdict, verdict.pattern)
         if verdict.score is None:
             return
         fields = ("status", "score", "threshold", "indices")

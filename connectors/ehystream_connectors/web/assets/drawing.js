@@ -191,6 +191,7 @@ function showEntry(target, entry, heading, subheading, permalink, axes) {
     html("div", { class: "title" }, html("h3", {}, heading), entryTag(entry),
       entry.resembles && html("span", { class: "tag clip resembles" }, `resembles ${entry.resembles}`),
       entry.episode && html("span", { class: "episode" }, `episode ${entry.episode}`),
+      entry.pattern && html("span", { class: "of-pattern" }, `pattern ${entry.pattern}`),
       html("span", { class: "soft" }, about.filter(Boolean).join(" · ")), permalink),
     html("p", { class: "summary" }, entry.summary),
     entry.evidence && [

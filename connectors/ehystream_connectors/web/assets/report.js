@@ -92,6 +92,9 @@ function draw() {
       sensor.shifted && html("span", { class: "tag outlier" }, "shifted at the end"), " ",
       sensor.drift_ratio !== null && html("span", { class: "soft" }, driftText(sensor.drift_ratio)),
     ].filter(Boolean));
+    byId("pattern-list").hidden = !sensor.patterns.length;
+    byId("patterns").replaceChildren(...sensor.patterns.map((pattern) =>
+      html("div", { class: "pattern" }, patternParts(pattern, sensor.patterns[0].count, sensor.axes))));
     const channels = new Set([...flags(), ...sensor.traces].map((item) => item.channel ?? ""));
     options(byId("channel"), [...channels].map((name) => [name, name]));
   }

@@ -6,8 +6,12 @@ const FAULT_BUTTONS = 4;
 let answering;
 
 function sendAnswer(action, name) {
-  const { entry, mode } = answering;
+  const { entry, mode, redone } = answering;
   const curves = entry.episode && !byId("only-this").checked ? { episode: entry.episode } : { id: entry.id };
+  // By id, a good answer goes to the latest curve, and a fault to the latest flag.
+  if ("id" in curves && (redone === "flagged" || (redone && action === "good"))) {
+    return byId("answer-outcome").replaceChildren(tag("refused", "refused"), " A later curve has the same id, and would get this answer. Answer the episode or the pattern instead.");
+  }
   act({ sensor: entry.sensor, action, ...curves, ...(name && { name }) }, mode, byId("answer-outcome"));
 }
 
@@ -30,8 +34,8 @@ function drawAnswer({ key, entry }, { episodes, faults, mode, held }) {
     byId("known-answers").replaceChildren();
     byId("answer-outcome").replaceChildren();
   }
-  answering = { key, entry, mode };
   const episode = episodes.find((each) => holds(each, key));
+  answering = { key, entry, mode, redone: episode?.flags.find((flag) => flag.key === key)?.redone };
   const burst = episode?.count > 1;
   const whole = entry.episode && !byId("only-this").checked;
   byId("question").textContent = whole ? `Episode ${entry.episode}${burst ? `, ${plural(episode.count, "flag")}` : ""}` : `Curve ${entry.id}`;

@@ -50,11 +50,6 @@ function drawSensors(board) {
   byId("everything").hidden = linked("sensor") === null;
 }
 
-function answerTag(answer) {
-  if (!answer) return tag("unanswered", "unanswered");
-  return answer.fault ? tag("outlier clip", answer.name ? `fault: ${answer.name}` : "fault") : tag("normal", "fine");
-}
-
 const entryLink = (key) => link({ sensor: linked("sensor"), flag: key });
 const holds = (episode, key) => episode.shift?.key === key || episode.flags.some((flag) => flag.key === key);
 

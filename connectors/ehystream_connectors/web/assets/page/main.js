@@ -71,6 +71,7 @@ function draw({ board, key, entry, sensor, why, trend, episodes }) {
   const permissions = { mode: board.actions, held: isHeld(board) };
   drawAnswer(shown, { ...permissions, episodes, faults: sensor?.faults ?? [] });
   drawSensor(sensor, { ...permissions, channel: entry?.channel });
+  followPatterns(sensor, permissions);
   if (sensor && trend) drawMeasure(trend, sensor.axes);
   drawTotals(board);
   drawSensors(board);
