@@ -30,7 +30,8 @@ def test_label_records_are_obeyed_and_an_unknown_id_is_reported(run):
     inputs = [*records([*waves(100), *dented(1)]), *labels, *records(dented(1, seed=1))]
     outcome = run("replay", write("in.jsonl", inputs), "--format", "csv")
     row = last_row(outcome)
-    assert list(row)[-2:] == ["resembles", "episode"]
+    assert list(row)[-13:-11] == ["resembles", "episode"]
+    assert list(row)[-1] == "pattern"
     assert row["resembles"] == "'=dent"
     assert int(row["episode"]) >= 1
     assert "line 103" in outcome.err
