@@ -85,9 +85,8 @@ def _passes(ring: np.ndarray, count: int) -> np.ndarray:
 
 
 def _parts(method: str) -> list[float]:
-    scorer, reference = (
-        import_module(f"ehystream.methods.{method}.{name}") for name in ("scorer", "reference")
-    )
+    names = "scorer", "flags" if method == "calibrated" else "reference"
+    scorer, reasons = (import_module(f"ehystream.methods.{method}.{name}") for name in names)
     kernel = (scorer.measuring, "measure") if method == "calibrated" else (scorer, "_measure")
     spent = np.zeros(3)
 
@@ -107,8 +106,8 @@ def _parts(method: str) -> list[float]:
     with (
         timed(0, *kernel),
         timed(1, METHODS[method], "refresh"),
-        timed(2, reference, "diagnose"),
-        timed(2, reference, "explain"),
+        timed(2, reasons, "diagnose"),
+        timed(2, reasons, "explain"),
     ):
         for batch in np.split(curves[WARM_UP:], ROUNDS):
             spent[:] = 0

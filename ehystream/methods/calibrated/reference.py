@@ -11,13 +11,12 @@ from msgspec.structs import replace
 from ehystream.curves import measures
 from ehystream.curves.parsing import Curve, Floats
 from ehystream.curves.window import Samples, Window
-from ehystream.explain.diagnosis import diagnose
 from ehystream.explain.drift import Drift
-from ehystream.explain.reasons import explain, explain_gaps, explain_measure, explain_resemblance
+from ehystream.explain.reasons import explain_gaps, explain_resemblance
 from ehystream.methods.calibrated.examples import Examples
-from ehystream.methods.calibrated.features import DURATION, MEASURES, OUTLINE, SLOPE_AREA
+from ehystream.methods.calibrated.features import OUTLINE, SLOPE_AREA
+from ehystream.methods.calibrated.flags import explain_flag
 from ehystream.methods.calibrated.measuring import (
-    CAUSE,
     CHANNEL,
     INDICES,
     P_VALUE,
@@ -27,7 +26,6 @@ from ehystream.methods.calibrated.measuring import (
 )
 from ehystream.methods.calibrated.sampling import without_artefacts
 from ehystream.methods.calibrated.scorer import CalibratedScorer, Row
-from ehystream.methods.calibrated.terms import LOW_SPREAD, SPREAD
 from ehystream.methods.calibrated.threshold import DEFAULT_RATE, HISTORY, Calibration, p_value
 from ehystream.methods.interface import (
     MIN_CURVES,
@@ -45,7 +43,6 @@ MAX_GROSS_SHARE = 0.2  # more than this is another mode of the sensor
 MIN_COVERAGE = (
     0.5  # of the usual share of known samples: with less, a curve cannot be called normal
 )
-WRONG_DURATION = 4.0  # in spreads: it stretches the curve, and so explains whatever else is wrong
 # The evidence of labelled faults is one more term, with this weight and allowance.
 EVIDENCE_WEIGHT, EVIDENCE_ALLOWANCE = 3.5, 1.0
 SUSPECT_EVIDENCE = (
@@ -193,7 +190,7 @@ class CalibratedReference(Reference):
             rows, resembles = self._weigh(curve, placed[:1], threshold, mode)
             verdict = _verdict(rows[0], threshold)
             if rows[0][SCORE] > threshold:
-                self._explain(verdict, curve, placed[0], rows[0], -1)
+                explain_flag(self.scorer, verdict, curve, placed[0], rows[0], -1)
                 explain_resemblance(verdict, resembles)
             return [verdict]
         rows = self._measure(curve, placed, threshold, mode, skip, measured)
@@ -217,7 +214,7 @@ class CalibratedReference(Reference):
             if learn and rows[-1][PLAIN_SCORE] <= threshold:  # only its measures are odd
                 self.monitor.note_flag(self.scorer.latest.measures)
             flag = replace(curve, values=table[len(scores)]) if scores else curve
-            self._explain(verdicts[-1], flag, placed[len(scores)], rows[-1], skip)
+            explain_flag(self.scorer, verdicts[-1], flag, placed[len(scores)], rows[-1], skip)
         if learn:
             self.calibration.add(scores)
             self.until_refresh -= len(scores)
@@ -372,7 +369,7 @@ class CalibratedReference(Reference):
         rows[0][SCORE] = max(rows[0][SCORE], threshold * (2 - coverage))
         rows[0][P_VALUE], rows[0][CHANNEL] = p_value(rows[0][SCORE], self.calibration.tail), channel
         verdict = _verdict(rows[0], threshold)
-        self._explain(verdict, curve, placed[0], rows[0], -1)
+        explain_flag(self.scorer, verdict, curve, placed[0], rows[0], -1)
         explain_gaps(verdict, curve, channel)
         return verdict
 
@@ -381,41 +378,6 @@ class CalibratedReference(Reference):
         features = self.scorer.members.features[: self.window.size]
         closeness = features[:, :, OUTLINE] + features[:, :, SLOPE_AREA]
         return self.window.member(int(closeness.sum(axis=1).argmin()))
-
-    def _explain(self, verdict: Verdict, curve: Curve, placed: Floats, row: Row, skip: int) -> None:
-        window, channel = self.window, int(row[CHANNEL])
-        measure = int(row[CAUSE]) - MEASURES
-        is_alone = row[PLAIN_SCORE] <= 2 * (verdict.threshold or 0.0)  # the shape is not far out
-        point = _point_of(measure, placed[channel]) if is_alone else -1
-        cause = diagnose(window.ring, window.size, placed, channel, skip, point)
-        low, spread = (
-            self.scorer.estimates.terms.item(k, 0, DURATION) for k in (LOW_SPREAD, SPREAD)
-        )
-        usual = self.scorer.usual_duration()
-        gap = math.log(curve.duration / usual)
-        by_duration = (
-            row[CAUSE] == DURATION or not -WRONG_DURATION * low < gap < WRONG_DURATION * spread
-        )
-        explain(
-            verdict,
-            curve,
-            placed,
-            window.layout.positions,
-            channel,
-            cause,
-            usual if by_duration else None,
-        )
-        if 0 <= measure < measures.ROUGHNESS and not by_duration:
-            value = window.measure(curve, placed).item(channel, measure)
-            explain_measure(
-                verdict, curve, channel, measure, value, window.usual_range(channel, measure)
-            )
-
-
-def _point_of(measure: int, values: Floats) -> int:
-    """The point at which a channel has a measure, or -1."""
-    points = int(values.argmax()), int(values.argmin()), -1, len(values) - 1
-    return points[measure] if 0 <= measure < len(points) else -1
 
 
 def _evidence_term(evidence: Any) -> Any:
