@@ -265,9 +265,7 @@ class CalibratedReference(Reference):
         if is_tainted or self.examples.labelled:
             self.refresh()
 
-    def signature(self, curve: Curve) -> Samples:
-        whole = self.window.whole(curve)
-        self.scorer.describe(whole, self.window.place(whole))
+    def signature(self) -> Samples:
         return self.scorer.signature()
 
     def drop_fault_term(self) -> None:
