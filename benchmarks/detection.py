@@ -16,7 +16,7 @@ import numpy as np
 import ehystream
 from benchmarks import real_streams, unseen_sets
 from benchmarks.peers import PEERS
-from benchmarks.plain_faults import between_recipes, catalogue
+from benchmarks.plain_faults import between_recipes, catalogue, good_sets, spoilt
 from benchmarks.real_streams import Stream
 from benchmarks.recurring import patterns
 from benchmarks.simulated_streams import FAULT_SHARES, clean, regions, simulated, simulated_stream
@@ -35,7 +35,9 @@ from benchmarks.stream_measures import (
 )
 from benchmarks.tables import print_table
 from ehystream import simulate
+from ehystream.methods.calibrated.features import MEASURES
 from ehystream.methods.calibrated.terms import TERMS
+from ehystream_connectors.offline.catalogue import KINDS
 
 ANSWERED_RATE = 0.01
 OPERATORS = {
@@ -54,7 +56,6 @@ UNSEEN_RUNS = {
     "the faults of the start are labelled too": {"start": True, "flags": True},
     "no labels, at a rate of 0.02": {"false_alarm_rate": 0.02},
 }
-HELD_OUT_WEIGHTS = (0, 1, 2, 4)
 
 Sets = dict[str, list[Stream]]
 
@@ -80,6 +81,15 @@ def real(folder: Path) -> None:
         _over_sets(
             f'Real sets, method="{method}"', _labelled(folder), partial(untaught, method=method)
         )
+
+
+def extra(folder: Path) -> None:
+    sets = {
+        name: streams
+        for name, streams in real_streams.load(folder / "extra").items()
+        if any(stream.is_fault.any() for stream in streams)
+    }
+    _over_sets("Extra sets with labels", sets, untaught)
 
 
 def peers(folder: Path) -> None:
@@ -129,38 +139,20 @@ def unlabelled(folder: Path) -> None:
 def ablation(folder: Path) -> None:
     sets = _labelled(folder)
     streams = [simulated_stream(process, FAULT_SHARES[0]) for process in simulate.PROCESSES]
+    good = good_sets(folder)
+    faulty = {kind: [spoilt(curves, kind, 0) for curves in good] for kind in KINDS}
+    measures = list(TERMS)[MEASURES:]
+    terms = {name: [name] for name in TERMS if name not in measures} | {"measures": measures}
 
     def rows() -> Iterator[list[object]]:
-        for dropped in ("nothing", *TERMS):
-            with _weighted({dropped: 0}):
-                mean = _mean_over(sets)
+        for dropped, names in ({"nothing": []} | terms).items():
+            with _weighted(dict.fromkeys(names, 0)):
+                mean, plain = _mean_over(sets), _mean_over(faulty)["average precision"]
                 mcc = average([untaught(stream) for stream in streams])["MCC"]
-            yield [dropped, mean["AUC"], mean["average precision"], mcc]
+            yield [dropped, mean["AUC"], mean["average precision"], plain, mcc]
 
-    header = ["dropped", "AUC", "average precision", "simulated MCC, 1% faults"]
-    print_table("The score without one term", header, rows())
-
-
-def held_out(folder: Path) -> None:
-    """Let half of the sets choose the terms' weights from scratch, and measure on the others."""
-    sets = _labelled(folder)
-    halves = [dict(list(sets.items())[start::2]) for start in (0, 1)]
-    runs = {}
-    for choosing, others in halves, halves[::-1]:
-        weights = dict.fromkeys(TERMS, 1)
-        for term in TERMS:
-            merits = []
-            for weight in HELD_OUT_WEIGHTS:
-                with _weighted(weights | {term: weight}):
-                    mean = _mean_over(choosing)
-                merits.append(mean["AUC"] + mean["average precision"])
-            weights[term] = HELD_OUT_WEIGHTS[int(np.argmax(merits))]
-        print(f"{', '.join(choosing)} choose {weights}\n")
-        with _weighted(weights):
-            runs |= {name: list(map(untaught, streams)) for name, streams in others.items()}
-    report(
-        "Each set under the weights that the other half chose", "set", dict(sorted(runs.items()))
-    )
+    header = ["dropped", "AUC", "average precision", "the same on the catalogue"]
+    print_table("The score without one term", [*header, "simulated MCC, 1% faults"], rows())
 
 
 def _labelled(folder: Path) -> Sets:
@@ -200,6 +192,7 @@ def main() -> None:
         part.__name__: part
         for part in (
             real,
+            extra,
             catalogue,
             patterns,
             peers,
@@ -208,7 +201,6 @@ def main() -> None:
             batch,
             unlabelled,
             ablation,
-            held_out,
         )
     }
     without_data = {

@@ -29,7 +29,7 @@ TORQUE_SHARES = 0.6, 0.85, 0.9
 
 
 def catalogue(folder: Path) -> None:
-    sets = [good_curves(folder / f"{name}.npz") for name in SETS]
+    sets = good_sets(folder)
 
     def rows() -> Iterator[list[object]]:
         for kind in KINDS:
@@ -65,6 +65,10 @@ def between_recipes() -> None:
     print(
         f"Halfway between two recipes whose gains differ by 80%: {np.mean(caught):.0%} flagged.\n"
     )
+
+
+def good_sets(folder: Path) -> list[list[np.ndarray]]:
+    return [good_curves(folder / f"{name}.npz") for name in SETS]
 
 
 def good_curves(path: Path, most: int | None = CURVES) -> list[np.ndarray]:

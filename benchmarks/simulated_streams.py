@@ -11,6 +11,7 @@ from ehystream import simulate
 
 STREAM_LENGTH = 4000
 FAULT_SHARES = (0.01, 0.1)
+SEEDS = 3
 RATES = (0.001, 0.005, 0.02)
 LOCAL_FAULTS = {"spike": 1, "bump": 10, "step": 10, "noise": 10}  # widths, in samples
 LOCAL_FAULT_SIZE = 4  # in mean pointwise standard deviations of the normal curves
@@ -20,9 +21,12 @@ LOCAL_FAULT_EVERY = 50
 def simulated() -> None:
     for method in METHODS:
         report(
-            f'Simulated streams of {STREAM_LENGTH:,}, method="{method}"',
+            f'Simulated streams of {STREAM_LENGTH:,}, over {SEEDS} seeds, method="{method}"',
             "process",
-            {str(process): [_with_faults(process, method)] for process in simulate.PROCESSES},
+            {
+                str(process): [_with_faults(process, method, seed) for seed in range(SEEDS)]
+                for process in simulate.PROCESSES
+            },
         )
 
 
@@ -47,15 +51,17 @@ def regions() -> None:
     )
 
 
-def simulated_stream(process: int, fault_share: float, n: int = STREAM_LENGTH) -> Stream:
-    curves, is_fault = simulate.stream(process, n, fault_share)
+def simulated_stream(
+    process: int, fault_share: float, n: int | None = None, seed: int = 0
+) -> Stream:
+    curves, is_fault = simulate.stream(process, n or STREAM_LENGTH, fault_share, seed)
     return Stream(list(curves), is_fault)
 
 
-def _with_faults(process: int, method: str) -> Measures:
+def _with_faults(process: int, method: str, seed: int) -> Measures:
     measures = {}
     for share in FAULT_SHARES:
-        stream = simulated_stream(process, share)
+        stream = simulated_stream(process, share, seed=seed)
         found = untaught(stream, method)
         measures[f"MCC, {share:.0%} faults"] = found["MCC"]
         measures[f"false alarms, {share:.0%} faults"] = found["false alarms"]
