@@ -62,7 +62,7 @@ def _screw_torque(rng: Generator, fault: str | None) -> Values:
     elif fault == "aborted run":
         torque = torque[: rng.integers(110, 160)]
     elif fault == RECURRING_FAULT:
-        torque -= rng.uniform(0.09, 0.13) * _bump(t, 0.62, 0.025)
+        torque -= rng.uniform(0.12, 0.16) * _bump(t, 0.62, 0.025)
     return torque
 
 
