@@ -121,8 +121,8 @@ class Reference(ABC):
     def refresh(self) -> None:
         """Estimate anew, and schedule the next refresh."""
 
-    def signature(self) -> Samples | None:
-        """How the curve that was judged last is odd, if the method's flags form patterns."""
+    def signature(self, curve: Curve) -> Samples | None:
+        """In what way a curve is odd, for a method whose flags form patterns."""
         return None
 
     def drop_fault_term(self) -> None:  # noqa: B027

@@ -182,7 +182,7 @@ def _note_flag(
     """Give a flag its pattern and its episode, and keep its curve."""
     reference, group = state.reference, None
     kept = reference.window.placed(curve) if reference else keep(settings, curve)
-    signature = reference.signature() if reference and not verdict.breach else None
+    signature = reference.signature(curve) if reference and not verdict.breach else None
     if signature is not None or verdict.breach:
         group = state.patterns.add(Member(id_, mark, kept), signature, verdict, state.seen)
         verdict.pattern = group.number

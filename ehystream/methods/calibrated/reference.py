@@ -265,7 +265,9 @@ class CalibratedReference(Reference):
         if is_tainted or self.examples.labelled:
             self.refresh()
 
-    def signature(self) -> Samples:
+    def signature(self, curve: Curve) -> Samples:
+        whole = self.window.whole(curve)
+        self.scorer.describe(whole, self.window.place(whole))
         return self.scorer.signature()
 
     def drop_fault_term(self) -> None:
