@@ -15,7 +15,7 @@ from ehystream.methods.interface import Cache, Example, Shapes
 
 MIN_EVIDENCE_SPREAD = 0.02
 MIN_SIMILARITY = 0.6  # a curve is of an example's kind if their directions have this cosine
-MEAN_SIMILARITY = 0.55  # or if it has this one with the mean of a fault's examples
+MEAN_SIMILARITY = 0.45  # or if it has this one with the mean of a fault's examples
 GOOD_SIMILARITY = 0.5  # less will do for a good example, whose range it must also lie in
 VOTERS = 5  # of its kind, the closest: so three answers outvote any number of earlier ones
 # Good examples that are this alike, and of so near a size, also make what lies between them good.
@@ -120,11 +120,8 @@ class Examples:
         before, self._cache["evidence"][2] = self._cache["evidence"][2], is_suspect
         return bool(before)
 
-    def likeness(self, *, is_by_evidence: bool) -> Likeness:
-        """What the scorer's latest curve is like. The examples of its kind vote.
-
-        One that is flagged only for being near the faults is like the one that it is most like.
-        """
+    def likeness(self) -> Likeness:
+        """What the scorer's latest curve is like. The examples of its kind vote."""
         own, theirs = self._scorer.signature(), self._cache["example signatures"]
         ways, sizes = signatures.direction(np.concatenate([own[None], theirs]))
         similarity, apart = ways[1:] @ ways[0], np.abs(np.log(sizes[1:] / sizes[0]))
@@ -141,10 +138,11 @@ class Examples:
         if faults:
             return Likeness(self.labelled[faults[0]].name, False)
         return Likeness(
-            self._nearest_name(ways[0], 0.0 if is_by_evidence else MEAN_SIMILARITY), False
+            self._nearest_name(ways[0]),
+            False,
         )
 
-    def _nearest_name(self, way: Floats, least: float) -> str | None:
+    def _nearest_name(self, way: Floats) -> str | None:
         """By the mean of each name's examples, in which a faint fault shows through the noise."""
         names, theirs = [e.name for e in self.labelled], self._cache["example signatures"]
         kinds = [name for name in dict.fromkeys(names) if name is not None]
@@ -152,7 +150,7 @@ class Examples:
             return None
         means = np.array([theirs[[own == name for own in names]].mean(axis=0) for name in kinds])
         similarity = signatures.direction(means)[0] @ way
-        return kinds[int(similarity.argmax())] if similarity.max() > least else None
+        return kinds[int(similarity.argmax())] if similarity.max() > MEAN_SIMILARITY else None
 
     def _kin(self, example: int, ways: Floats, sizes: Floats) -> list[int]:
         """The good examples that are of one pattern with this one, or much like it."""

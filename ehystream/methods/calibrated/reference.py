@@ -296,7 +296,7 @@ class CalibratedReference(Reference):
         score = math.hypot(rows[0][SCORE], _evidence_term(evidence))
         if score > threshold:
             self.scorer.describe(curve, placed[0])  # as it came, with any artefacts
-            resembles, is_good = examples.likeness(is_by_evidence=rows[0][SCORE] <= threshold)
+            resembles, is_good = examples.likeness()
             if is_good:
                 score, evidence = GOOD_SCORE * threshold, 0.0
         rows[0][SCORE], rows[0][P_VALUE] = score, p_value(score, self.calibration.tail)
