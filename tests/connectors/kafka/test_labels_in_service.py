@@ -74,4 +74,7 @@ def test_the_command_line_teaches_and_labels_and_the_metrics_count(single, cli):
     assert b"'2'" in dict(dead.headers)["detail"]
     eventually(lambda: replica.metric("curves_total") == 4, "the last count")
     assert [replica.metric("labels_total", answer=a) for a in ("fault", "good")] == [1, 1]
-    assert replica.metric("episodes_total") == 1
+    dent, *bumps = (message["episode"] for message in single.output()[:3])
+    assert dent != episode  # unlike flags have an episode each
+    assert set(bumps) == {episode}
+    assert replica.metric("episodes_total") == 2
