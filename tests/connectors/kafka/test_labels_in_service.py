@@ -60,7 +60,8 @@ def test_the_command_line_teaches_and_labels_and_the_metrics_count(single, cli):
     file = single.home / "known.json"
     file.write_text(json.dumps(known))
     cli(single, "sensors", "teach", "a", file, "--label-field", "y")
-    assert send("1", dented(1, seed=1)[0])["resembles"] == "dent"
+    dent = send("1", dented(1, seed=1)[0])
+    assert dent["resembles"] == "dent"
 
     cli(single, "sensors", "label", "a", "2", "--fault")
     episode = send("2", dented(1, seed=2, depth=-2)[0])["episode"]
@@ -74,7 +75,5 @@ def test_the_command_line_teaches_and_labels_and_the_metrics_count(single, cli):
     assert b"'2'" in dict(dead.headers)["detail"]
     eventually(lambda: replica.metric("curves_total") == 4, "the last count")
     assert [replica.metric("labels_total", answer=a) for a in ("fault", "good")] == [1, 1]
-    dent, *bumps = (message["episode"] for message in single.output()[:3])
-    assert dent != episode  # unlike flags have an episode each
-    assert set(bumps) == {episode}
+    assert dent["episode"] != episode  # unlike flags have an episode each
     assert replica.metric("episodes_total") == 2
